@@ -1,0 +1,141 @@
+"""One month of an account's life: from the month before and this month's inputs to its stage and valuation."""
+
+import numpy as np
+
+from processors.adjustments import in_force
+from processors.columns import ABSENT, Flags, Floats, Ints
+from processors.delinquency import payments_in_arrears, push_month
+from processors.ecl import expected_credit_loss, expected_loss
+from processors.model import Model
+from processors.money import round_money
+from processors.months import Events, Months
+from processors.pack import Pack
+from processors.pd_test import compare_pd
+from processors.periods import NEVER
+from processors.portable import compiled, expm1, log1p
+from processors.reasons import Reason
+from processors.staging import decide_stage, named
+from processors.term_structure import Curves, current_curves
+from processors.terms import Terms, first_known, rating_pd, resolve_terms
+
+_EVENT_COLUMNS = [name for name, _, _ in Events.columns()]
+_INPUT_COLUMNS = [*_EVENT_COLUMNS, "carried", "borrower_default", "superseded"]
+_NOT_CARRIED = {"period", "revision", "write_off", "recovery", "opening_stage", "opening_allowance"}
+
+
+def advance(before: Months, inputs: Months, model: Model) -> Months:
+    """Calculate each row of the inputs from the same row of `before`, which is blank for a first month."""
+    month = Months.blank(len(inputs), **{name: getattr(inputs, name) for name in _INPUT_COLUMNS})
+    month.pack = model.hashes_at(month.period)
+    if month.carried.any():
+        for name in set(_EVENT_COLUMNS) - _NOT_CARRIED:
+            setattr(month, name, np.where(month.carried, getattr(before, name), getattr(month, name)))
+    for pack, rows in model.by_pack(month.pack):
+        if isinstance(rows, slice):
+            _calculate(before, month, pack, model)
+        else:
+            part = month.take(rows)
+            _calculate(before.take(rows), part, pack, model)
+            month.put(rows, part)
+    return month
+
+
+def allowance_at(months: Months, stage: Ints, pack: Pack) -> Ints:
+    """What the allowance of these months would be in another stage or under another pack."""
+    terms = resolve_terms(months, pack)
+    return _allowance(months, terms, current_curves(months, terms, pack), stage)
+
+
+def _calculate(before: Months, month: Months, pack: Pack, model: Model) -> None:
+    first = before.period == NEVER
+    new = before.stage == 0
+    closed = month.closed | new & ~first & ((month.recovery > 0) | month.carried)
+    terms = resolve_terms(month, pack)
+    _remember_origination(before, month, new, terms, pack)
+    curves = current_curves(month, terms, pack)
+
+    _stage(before, month, first, closed, compare_pd(month, terms, curves, pack, model).holds, pack)
+    month.stage = _overridden(month, model)
+    month.reasons |= named((Reason.OVERRIDE, month.stage != month.model_stage))
+    month.opened = (month.stage > 0).astype(np.int64) - (before.stage > 0)
+
+    _value(before, month, terms, curves)
+    month.written_off = before.written_off + month.write_off
+    month.recovered = before.recovered + month.recovery
+    month.unwound = before.unwound + (_unwinding(before, month, pack) if pack.ledger.net_interest else 0)
+
+
+def _remember_origination(before: Months, month: Months, new: Flags, terms: Terms, pack: Pack) -> None:
+    period = np.where(month.origination_period == ABSENT, month.period, month.origination_period)
+    pd = first_known(month.origination_pd_12m, rating_pd(month.origination_rating, pack), terms.pd_12m)
+    month.first_period = np.where(new, period, before.first_period)
+    month.first_pd = np.where(new, pd, before.first_pd)
+    month.first_pack = np.where(new, month.pack, before.first_pack)
+    month.first_rating = before.first_rating.copy()
+    stated = month.origination_rating[new]
+    month.first_rating[new] = np.where(stated == "", month.rating[new], stated)
+    month.is_poci = np.where(new, month.poci & pack.ledger.poci, before.is_poci)
+
+
+def _stage(before: Months, month: Months, first: Flags, closed: Flags, pd_increased: Flags, pack: Pack) -> None:
+    before = Months(**vars(before) | {"own_stage": np.where(first, month.opening_stage, before.own_stage)})
+    window = push_month(before.arrears_window, payments_in_arrears(month))
+    # A month without a report counts toward no window or probation, and resets none.
+    month.arrears_window = np.where(month.carried, before.arrears_window, window) * ~closed
+    decision = decide_stage(before, month, pd_increased, pack.staging)
+    kept_reasons = before.reasons & ~int(Reason.BORROWER_DEFAULT | Reason.OVERRIDE)
+    kept_stage = np.maximum(before.own_stage, 2 * month.borrower_default)
+    month.own_stage = np.where(month.carried, kept_stage, decision.stage) * ~closed
+    month.probation = np.where(month.carried, before.probation, decision.probation) * ~closed
+    month.was_forborne = np.where(month.carried, before.was_forborne, decision.was_forborne) & ~closed
+
+    # IFRS 9 5.5.13: a POCI asset keeps a lifetime measure, so it never stands in stage 1.
+    month.model_stage = np.maximum(month.own_stage, np.maximum(3 * month.borrower_default, 2 * month.is_poci)) * ~closed
+    reasons = np.where(month.carried, kept_reasons, decision.reasons)
+    reasons |= named((Reason.BORROWER_DEFAULT, month.borrower_default), (Reason.POCI, month.is_poci))
+    month.reasons = np.where(closed, Reason.CLOSED | reasons & Reason.WRITE_OFF, reasons)
+
+
+def _overridden(month: Months, model: Model) -> Ints:
+    stage = month.model_stage.copy()
+    if issued := model.overrides_by_account:
+        for row, account in enumerate(month.account_id.tolist()):
+            override = in_force(issued[account], int(month.period[row])) if account in issued else None
+            if override and override.stage != "model" and stage[row]:
+                stage[row] = max(override.stage, 2 * month.is_poci[row])
+    return stage
+
+
+def _value(before: Months, month: Months, terms: Terms, curves: Curves) -> None:
+    month.poci_baseline = np.where(before.stage > 0, before.poci_baseline, 0)
+    if (bought := month.is_poci & (month.opened == 1)).any():
+        lifetime = round_money(expected_credit_loss(terms, curves, month.model_stage))
+        held = np.where(before.period == NEVER, month.opening_allowance, 0)
+        month.poci_baseline[bought] = (lifetime - held)[bought]
+
+    month.exposure = round_money(terms.exposure) * (month.stage > 0)
+    month.ecl = _allowance(month, terms, curves, month.stage)
+    month.el = round_money(expected_loss(terms, curves, month.stage))
+    if terms.undrawn_exposure.any():
+        month.ecl_undrawn = round_money(month.ecl * terms.undrawn_exposure / np.maximum(terms.exposure, 1e-9))
+    if (month.stage != month.model_stage).any():
+        month.override_effect = month.ecl - _allowance(month, terms, curves, month.model_stage)
+
+
+def _allowance(month: Months, terms: Terms, curves: Curves, stage: Ints) -> Ints:
+    return round_money(expected_credit_loss(terms, curves, stage)) - month.poci_baseline * (stage > 0)
+
+
+def _unwinding(before: Months, month: Months, pack: Pack) -> Ints:
+    """IFRS 9 5.4.1(b): interest on the allowance of a credit-impaired loan is not income."""
+    rows = np.flatnonzero((before.stage == 3) & ~before.is_poci)
+    impaired, unwinding = before.take(rows), np.zeros(len(month), np.int64)
+    monthly_rate = _monthly_rate(resolve_terms(impaired, pack).interest_rate)
+    months = month.period[rows] - impaired.period
+    unwinding[rows] = round_money((impaired.ecl - impaired.ecl_undrawn) * monthly_rate) * months
+    return unwinding
+
+
+@compiled
+def _monthly_rate(interest_rate: Floats) -> Floats:
+    return np.array([expm1(log1p(rate) / 12.0) for rate in interest_rate])

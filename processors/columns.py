@@ -1,0 +1,75 @@
+"""Tables as dataclasses of NumPy columns, one row per account and month."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields
+from functools import cache
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+Ints = NDArray[np.int64]
+Floats = NDArray[np.float64]
+Flags = NDArray[np.bool_]
+Texts = NDArray[np.object_]
+Rows = Ints | Flags | slice
+Table = dict[str, NDArray[Any]]
+
+ABSENT = -1
+"""An optional whole number that was not given. Absent fractions are NaN, and absent texts are empty."""
+
+_DTYPES = {bool: np.bool_, int: np.int64, float: np.float64, str: np.object_}
+
+
+class Column(NamedTuple):
+    name: str
+    tag: int | None
+    blank: bool | int | float | str
+
+
+def column(tag: int | None, blank: bool | int | float | str) -> Any:
+    """Declare a column. The tag names it in stored state, so neither tag nor blank may ever change."""
+    return field(metadata={"tag": tag, "blank": blank})
+
+
+def full(rows: int, value: bool | int | float | str) -> NDArray[Any]:
+    array: NDArray[Any] = np.empty(rows, _DTYPES[type(value)])
+    array.fill(value)
+    return array
+
+
+def map_texts(texts: Texts, function: Callable[[str], Any], dtype: Any = np.int64) -> NDArray[Any]:
+    """Apply a function once per distinct text."""
+    items = texts.tolist()
+    results = {text: function(text) for text in set(items)}
+    if len(results) == 1:
+        return np.full(len(items), results[items[0]], dtype)
+    return np.fromiter(map(results.__getitem__, items), dtype, len(items))
+
+
+def select(table: Table, rows: Rows) -> Table:
+    return {name: values[rows] for name, values in table.items()}
+
+
+@dataclass
+class Columns:
+    @classmethod
+    @cache
+    def columns(cls) -> tuple[Column, ...]:
+        return tuple(Column(each.name, each.metadata["tag"], each.metadata["blank"]) for each in fields(cls))
+
+    @classmethod
+    def blank(cls, rows: int, **given: NDArray[Any]) -> Self:
+        """A table that is blank but for the columns given."""
+        return cls(**{name: given[name] if name in given else full(rows, blank) for name, _, blank in cls.columns()})
+
+    def __len__(self) -> int:
+        return len(next(iter(vars(self).values())))
+
+    def take(self, rows: Rows) -> Self:
+        return type(self)(**select(vars(self), rows))
+
+    def put(self, rows: Rows, source: "Columns") -> None:
+        """Overwrite rows, in the columns that the source has."""
+        for name, values in vars(source).items():
+            getattr(self, name)[rows] = values

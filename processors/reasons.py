@@ -1,0 +1,33 @@
+"""Why an account is in its stage."""
+
+from enum import IntFlag
+from functools import cache
+
+
+class Reason(IntFlag):
+    """Stored as bits, so a value never changes."""
+
+    DEFAULT_DAYS = 1 << 0
+    UNLIKELY_TO_PAY = 1 << 1
+    WRITE_OFF = 1 << 2
+    BACKSTOP = 1 << 3
+    STICKY_ARREARS = 1 << 4
+    PD_INCREASE = 1 << 5
+    WATCHLIST = 1 << 6
+    FORBORNE = 1 << 7
+    STAGE3_PROBATION = 1 << 8
+    STAGE2_PROBATION = 1 << 9
+    CURED = 1 << 10
+    CLOSED = 1 << 11
+    BORROWER_DEFAULT = 1 << 12
+    OVERRIDE = 1 << 13
+    POCI = 1 << 14
+
+
+DEFAULT_TRIGGERS = Reason.DEFAULT_DAYS | Reason.UNLIKELY_TO_PAY | Reason.WRITE_OFF
+SICR_TRIGGERS = Reason.BACKSTOP | Reason.STICKY_ARREARS | Reason.PD_INCREASE | Reason.WATCHLIST | Reason.FORBORNE
+
+
+@cache
+def reason_names(bits: int) -> tuple[str, ...]:
+    return tuple(str(reason.name).lower() for reason in Reason(int(bits)))
