@@ -1,0 +1,1 @@
+"""Account state and running totals in Redis."""

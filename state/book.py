@@ -1,0 +1,153 @@
+"""One partition's book: fetch the states, take the core's step, and draft what it changed.
+
+The worker and the file run both come through here. Nothing is stored until the caller commits the draft.
+"""
+
+import json
+from collections import defaultdict
+from dataclasses import dataclass
+from itertools import compress
+
+import numpy as np
+
+from processors.columns import Ints, Texts
+from processors.model import Model
+from processors.months import Events, States
+from processors.periods import parse_period
+from processors.refusals import Refusal
+from processors.step import Batch, Step, restage, step
+from processors.totals import movement_totals, report_totals
+from state import closing, layout
+from state.codec import decode_states, encode_states
+from state.controls import Adjust, Close, Control, Install, Marker, Summary, model_after
+from state.documents import Documents
+from state.outputs import Outputs
+from state.store import Draft
+
+
+@dataclass
+class _Accounts:
+    fields: list[bytes]
+    stored: list[bytes]
+    states: States
+
+
+class Book:
+    def __init__(self, draft: Draft, partition: int = 0) -> None:
+        self.draft = draft
+        self.partition = partition
+        self.documents = Documents(draft)
+        self.outputs = Outputs()
+
+    @property
+    def model(self) -> Model:
+        return self.documents.model
+
+    def take_events(self, events: Events, received: Ints, closed_through: Ints | None = None) -> list[Refusal]:
+        """`closed_through` is the last close ahead of each event, where that is not this partition's own."""
+        if not len(events):
+            return []
+        model = self.model
+        if closed_through is None:
+            closed_through = np.full(len(events), model.closed_through)
+        closed_through = np.clip(closed_through, self.documents.head.sealed, model.closed_through)
+
+        households = self._households(events) if model.by_borrower else {}
+        relatives = [account for accounts in households.values() for account in accounts]
+        ids, position = _number([*relatives, *events.account_id.tolist()])
+        position = position[len(relatives) :]
+        since = np.full(len(ids), events.period.min() if model.by_borrower else events.period.max())
+        np.minimum.at(since, position, events.period)
+        accounts = self._fetch(ids, since)
+
+        batch = Batch(events, position, received, closed_through)
+        if model.by_borrower:
+            batch.borrower = _borrowers(accounts.states, events, position)
+        result = step(accounts.states, batch, model)
+
+        self._record(accounts, result)
+        if model.by_borrower:
+            self._enrol(households, result.states, accounts.states.counts == 0)
+        self.outputs.accepted += len(events) - len(result.refusals) - result.duplicates
+        self.outputs.duplicates += result.duplicates
+        return result.refusals
+
+    def take_control(self, control: Control) -> None:
+        """Raises OrderRefusedError, having changed nothing, for an order that cannot be followed."""
+        if isinstance(control, Marker):
+            return closing.take_marker(self.documents, self.partition, control, self.outputs)
+        if isinstance(control, Summary):
+            return closing.take_summary(self.documents, control, self.outputs)
+
+        before = self.model if self.documents.installed else None
+        after = model_after(before, control)
+        if after is before:
+            return None
+        if isinstance(control, Install):
+            self.documents.install(layout.Head(installation=control.installation, partitions=control.partitions))
+        self.documents.set_model(after)
+        if isinstance(control, Close):
+            closing.begin(self.documents, self.partition, control, self.outputs)
+        elif isinstance(control, Adjust) and before:
+            self._restage(after, len(before.adjustments.overrides))
+        return None
+
+    def _restage(self, model: Model, already_issued: int) -> None:
+        starts: dict[str, str] = {}
+        for override in model.adjustments.overrides[already_issued:]:
+            starts[override.account_id] = min(override.starts, starts.get(override.account_id, override.starts))
+        if starts:
+            since = np.array([parse_period(period) for period in starts.values()])
+            accounts = self._fetch(np.array(list(starts), object), since)
+            self._record(accounts, restage(accounts.states, since, model))
+
+    def _fetch(self, ids: Texts, since: Ints) -> _Accounts:
+        fields = layout.keyed_fields(layout.ACCOUNT, ids.tolist())
+        stored = self.draft.get(fields)
+        return _Accounts(fields, stored, decode_states(ids, stored, since))
+
+    def _record(self, accounts: _Accounts, result: Step) -> None:
+        # One month more than can be corrected: a recalculation starts from the month before.
+        new = encode_states(accounts.stored, result.states, keep=self.model.limits.history_months + 1)
+        columns = accounts.fields, accounts.stored, new
+        self.draft.put(*(columns if all(new) else (list(compress(column, new)) for column in columns)))
+        self.documents.add_totals(
+            movement_totals(result.movements) | report_totals(result.states.months, result.displaced)
+        )
+        self.outputs.add_movements(result.movements, self.model)
+
+    def _households(self, events: Events) -> dict[str, list[str]]:
+        """The accounts that each of the events' borrowers already has."""
+        borrowers = list(dict.fromkeys(borrower_ids(events).tolist()))
+        stored = self.draft.get(layout.keyed_fields(layout.BORROWER, borrowers))
+        return {borrower: json.loads(each) for borrower, each in zip(borrowers, stored, strict=True) if each}
+
+    def _enrol(self, households: dict[str, list[str]], changes: States, unseen: np.ndarray) -> None:
+        latest = changes.months.take((np.cumsum(changes.counts) - changes.counts)[unseen & (changes.counts > 0)])
+        joined = defaultdict(list)
+        for borrower, account in zip(borrower_ids(latest).tolist(), latest.account_id.tolist(), strict=True):
+            joined[borrower].append(account)
+        fields = layout.keyed_fields(layout.BORROWER, list(joined))
+        lists = [json.dumps(sorted(households.get(each, []) + new)).encode() for each, new in joined.items()]
+        self.draft.put(fields, self.draft.get(fields), lists)
+
+
+def borrower_ids(events: Events) -> Texts:
+    return np.where(events.borrower_id == "", events.account_id, events.borrower_id)
+
+
+def _number(names: list[str]) -> tuple[Texts, Ints]:
+    """The distinct names in order of appearance, and each name's position among them."""
+    distinct = list(dict.fromkeys(names))
+    if len(distinct) == len(names):
+        return np.array(distinct, object), np.arange(len(names))
+    position = dict(zip(distinct, range(len(distinct)), strict=True))
+    return np.array(distinct, object), np.fromiter(map(position.__getitem__, names), np.int64, len(names))
+
+
+def _borrowers(states: States, events: Events, position: Ints) -> Ints:
+    """A number for the borrower of each event, then for that of each account already known."""
+    known = states.counts > 0
+    names = np.full(len(known), "", object)
+    names[known] = borrower_ids(states.months.take((np.cumsum(states.counts) - states.counts)[known]))
+    return _number([*borrower_ids(events).tolist(), *names.tolist()])[1]

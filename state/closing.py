@@ -1,0 +1,93 @@
+"""How partitions agree that a month is over.
+
+A partition that reads a close sends a marker to every partition, behind the events that it has forwarded. With all the
+markers in, it has seen every event of the month, and sends its totals to partition 0. With all the totals in,
+partition 0 finishes the month.
+"""
+
+from processors.month_end import finish_month
+from processors.periods import NEVER, format_period, parse_period
+from processors.totals import FLOWS, POSITIONS, REPORTS, Page, movement_totals, sum_of
+from state import layout
+from state.controls import Close, Marker, Summary
+from state.documents import Documents
+from state.outputs import Outputs
+
+_OVERLAY = POSITIONS.dimensions.index("overlay")
+
+
+def begin(documents: Documents, partition: int, close: Close, outputs: Outputs) -> None:
+    documents.head.closing.append(parse_period(close.period))
+    documents.save_head()
+    marker = Marker(period=close.period, source=partition)
+    outputs.messages += [(each, marker) for each in range(documents.head.partitions)]
+
+
+def take_marker(documents: Documents, partition: int, marker: Marker, outputs: Outputs) -> None:
+    head = documents.head
+    head.markers[marker.source] = max(parse_period(marker.period), head.markers.get(marker.source, NEVER))
+    passed_by_all = min(head.markers.get(each, NEVER) for each in range(head.partitions))
+    while head.closing and head.closing[0] <= passed_by_all:
+        period = head.closing.pop(0)
+        outputs.messages.append((0, _summarise(documents, partition, period)))
+        head.sealed = period
+    documents.save_head()
+
+
+def take_summary(documents: Documents, summary: Summary, outputs: Outputs) -> None:
+    head, period = documents.head, parse_period(summary.period)
+    stored = documents.get(layout.gathered_field(period))
+    gathered = Summary.model_validate_json(stored) if stored else Summary(period=summary.period)
+    if period in head.finished or set(summary.sources) & set(gathered.sources):
+        return
+    gathered = _combine(gathered, summary)
+    if len(gathered.sources) < head.partitions:
+        documents.put(layout.gathered_field(period), layout.encode_document(gathered))
+        return
+
+    positions = dict(gathered.positions) | _positions(documents, period, overlays=True)
+    flows = {booked: dict(cells) for booked, cells in gathered.flows.items()}
+    month = finish_month(period, flows, positions, gathered.unreported, head.overlays, documents.model)
+    outputs.add_movements(month.overlay_movements, documents.model)
+    outputs.add_table("journal", month.journal)
+    outputs.periods.append(month.record)
+    documents.add_totals(movement_totals(month.overlay_movements))
+    documents.put(layout.gathered_field(period), b"")
+    documents.put(layout.period_field(period), layout.encode_document(month.record))
+    head.overlays = month.held
+    head.finished.append(period)
+    documents.save_head()
+
+
+def _summarise(documents: Documents, partition: int, period: int) -> Summary:
+    flows = documents.pages(FLOWS, max(documents.head.sealed, 0) + 1, period)
+    reports = documents.pages(REPORTS, last=period)
+    on_book = sum(cell.get("opened", 0) for page in reports.values() for cell in page.values())
+    reported = sum(cell.get("reported", 0) for cell in reports.get(period, {}).values())
+    return Summary(
+        period=format_period(period),
+        sources=[partition],
+        flows={booked: sorted(page.items()) for booked, page in flows.items()},
+        positions=sorted(_positions(documents, period, overlays=False).items()),
+        unreported=on_book - reported,
+    )
+
+
+def _positions(documents: Documents, period: int, overlays: bool) -> Page:
+    book = sum_of(documents.pages(POSITIONS, last=period).values())
+    return {key: sums for key, sums in book.items() if key[_OVERLAY] == overlays}
+
+
+def _combine(one: Summary, other: Summary) -> Summary:
+    def add(*pages: layout.Cells) -> layout.Cells:
+        return sorted(sum_of(map(dict, pages)).items())
+
+    return Summary(
+        period=one.period,
+        sources=sorted(one.sources + other.sources),
+        flows={
+            booked: add(one.flows.get(booked, []), other.flows.get(booked, [])) for booked in one.flows | other.flows
+        },
+        positions=add(one.positions, other.positions),
+        unreported=one.unreported + other.unreported,
+    )

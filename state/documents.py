@@ -1,0 +1,90 @@
+"""A partition's fields as the objects that they hold, on top of a draft."""
+
+from collections.abc import Iterable
+from functools import lru_cache
+
+from xxhash import xxh3_128_hexdigest
+
+from processors.errors import StagewireError
+from processors.model import Model
+from processors.totals import CURRENT, Family, Page, Pages, add_page
+from state import layout
+from state.layout import Head
+from state.store import Draft
+
+_LAST_PERIOD = 10**6
+
+
+class Documents:
+    def __init__(self, draft: Draft) -> None:
+        self.draft = draft
+        (stored,) = draft.get([layout.HEAD])
+        self._head = Head.model_validate_json(stored) if stored else None
+
+    @property
+    def installed(self) -> bool:
+        return self._head is not None
+
+    @property
+    def head(self) -> Head:
+        if self._head is None:
+            raise StagewireError("no model pack is active; run stagewire init, and start a worker")
+        return self._head
+
+    @property
+    def model(self) -> Model:
+        slot = _model_slot(self.head.model)
+        if not slot:
+            slot.append(Model.model_validate_json(self.get(layout.MODEL)))
+        return slot[0]
+
+    def install(self, head: Head) -> None:
+        self._head = head
+
+    def set_model(self, model: Model) -> None:
+        stored = layout.encode_document(model)
+        self.put(layout.MODEL, stored)
+        self.head.model = xxh3_128_hexdigest(stored)
+        self.save_head()
+
+    def save_head(self) -> None:
+        self.put(layout.HEAD, layout.encode_document(self.head))
+
+    def get(self, field: bytes) -> bytes:
+        return self.draft.get([field])[0]
+
+    def put(self, field: bytes, value: bytes) -> None:
+        self.draft.put([field], self.draft.get([field]), [value])
+
+    def pages(self, family: Family, first: int = CURRENT + 1, last: int = _LAST_PERIOD) -> dict[int, Page]:
+        periods = [period for period in self.head.pages.get(family.name, []) if first <= period <= last]
+        stored = self.draft.get([layout.page_field(family.name, period) for period in periods])
+        return dict(zip(periods, map(layout.decode_page, stored), strict=True))
+
+    def add_totals(self, totals: Pages) -> None:
+        fields = [layout.page_field(*name) for name in totals]
+        stored = self.draft.get(fields)
+        pages = [layout.decode_page(each) for each in stored]
+        for page, addition in zip(pages, totals.values(), strict=True):
+            add_page(page, addition)
+        self.draft.put(fields, stored, [layout.encode_page(page) for page in pages])
+        self._list_pages(
+            (name, bool(page)) for name, old, page in zip(totals, stored, pages, strict=True) if bool(old) != bool(page)
+        )
+
+    def _list_pages(self, changes: Iterable[tuple[tuple[str, int], bool]]) -> None:
+        """The directory lists just the pages that hold anything, so that it does not depend on the batches."""
+        listed = {(family, period) for family, periods in self.head.pages.items() for period in periods}
+        now = dict.fromkeys(listed, True) | dict(changes)
+        pages: dict[str, list[int]] = {}
+        for family, period in sorted(name for name, holds in now.items() if holds):
+            pages.setdefault(family, []).append(period)
+        if pages != self.head.pages:
+            self.head.pages = pages
+            self.save_head()
+
+
+@lru_cache(maxsize=8)
+def _model_slot(content_hash: str) -> list[Model]:
+    """Room for the parsed model of this hash, shared by all partitions."""
+    return []

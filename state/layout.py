@@ -1,0 +1,79 @@
+"""The fields of a partition's hash, format 1.
+
+stamp              format, next offset and digest
+head               the directory of all else, and the progress of closes
+model              packs, adjustments and the last close
+a:ACCOUNT          an account's months; see packing.py
+b:BORROWER         a borrower's accounts, when staging by borrower
+t:FAMILY:PERIOD    a page of running totals
+s:PERIOD           on partition 0, the totals gathered so far for a close
+p:PERIOD           on partition 0, a closed month's record
+"""
+
+import json
+from collections.abc import Sequence
+from typing import Any
+
+from pydantic import BaseModel
+
+from processors.month_end import HeldOverlay
+from processors.periods import NEVER
+from processors.totals import Page
+
+HEAD = b"head"
+MODEL = b"model"
+ACCOUNT = "a:"
+BORROWER = "b:"
+
+Cells = list[tuple[tuple[Any, ...], dict[str, int]]]
+"""A page as JSON can hold it."""
+
+
+class Head(BaseModel):
+    installation: str
+    partitions: int
+    model: str = ""
+    """The hash of the model's field, which is large and seldom changes."""
+    pages: dict[str, list[int]] = {}
+    closing: list[int] = []
+    """Closes that this partition has read, and that still wait for markers."""
+    markers: dict[int, int] = {}
+    """The last close that each partition has passed."""
+    sealed: int = NEVER
+    """The last close that every partition has passed, so that no event for it is still on its way."""
+    finished: list[int] = []
+    """On partition 0: the closes whose record is out."""
+    overlays: list[HeldOverlay] = []
+
+
+def keyed_fields(prefix: str, names: Sequence[str]) -> list[bytes]:
+    return (prefix + f"\0{prefix}".join(names)).encode().split(b"\0") if names else []
+
+
+def page_field(family: str, period: int) -> bytes:
+    return f"t:{family}:{period}".encode()
+
+
+def gathered_field(period: int) -> bytes:
+    return b"s:%d" % period
+
+
+def period_field(period: int) -> bytes:
+    return b"p:%d" % period
+
+
+def encode_document(document: BaseModel) -> bytes:
+    """Without defaults and in a fixed order, so that a release with more fields writes the same bytes."""
+    return _encode(document.model_dump(mode="json", exclude_defaults=True))
+
+
+def encode_page(page: Page) -> bytes:
+    return _encode(sorted(page.items())) if page else b""
+
+
+def decode_page(stored: bytes) -> Page:
+    return {tuple(key): sums for key, sums in json.loads(stored or "[]")}
+
+
+def _encode(value: object) -> bytes:
+    return json.dumps(value, sort_keys=True, separators=(",", ":")).encode()

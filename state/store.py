@@ -1,0 +1,163 @@
+"""A partition's state as one Redis hash, read against its stamp and written in one atomic step."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
+from typing import NamedTuple, Protocol
+from urllib.parse import urlsplit
+
+import redis
+from redis.backoff import NoBackoff
+from redis.retry import Retry
+from xxhash import xxh3_64_intdigest
+
+from processors.errors import StagewireError
+
+STATE_FORMAT = 1
+STAMP = b"stamp"
+UNAVAILABLE = (redis.ConnectionError, redis.TimeoutError, redis.ReadOnlyError, redis.OutOfMemoryError)
+"""Errors that pass once Redis is back."""
+
+
+class Stamp(NamedTuple):
+    """How far a partition has got: its next offset, and the sum of its fields' hashes modulo 2^64."""
+
+    offset: int = 0
+    digest: int = 0
+
+
+class StaleStampError(Exception):
+    """Redis is not where this work began: another worker wrote to it, or it lost writes."""
+
+
+class Store(Protocol):
+    def stamp(self) -> Stamp: ...
+
+    def read(self, fields: Sequence[bytes]) -> tuple[Stamp, list[bytes]]:
+        """The stamp and the fields at one instant. A field that does not exist is empty."""
+
+    def write(self, fields: dict[bytes, bytes], old: Stamp, new: Stamp) -> None:
+        """Write everything or, unless the stamp is still the old one, nothing."""
+
+    def scan(self, prefix: bytes) -> Iterator[dict[bytes, bytes]]:
+        """The fields that start so, a part at a time, each once. Writes may land between parts."""
+
+
+class RedisStore:
+    def __init__(self, client: redis.Redis, prefix: str, partition: int) -> None:
+        self.client = client
+        self.key = f"{{{prefix}:{partition}}}"
+
+    def stamp(self) -> Stamp:
+        return self.read([])[0]
+
+    def read(self, fields: Sequence[bytes]) -> tuple[Stamp, list[bytes]]:
+        stamp, *values = self.client.execute_command("HMGET", self.key, STAMP, *fields)
+        return _parse_stamp(stamp), [value or b"" for value in values]
+
+    def write(self, fields: dict[bytes, bytes], old: Stamp, new: Stamp) -> None:
+        # Redis does not roll a transaction back, so everything goes in one HSET.
+        with self.client.pipeline(transaction=True) as transaction:
+            transaction.watch(self.key)
+            if _parse_stamp(transaction.execute_command("HGET", self.key, STAMP)) != old:
+                raise StaleStampError
+            transaction.multi()
+            stamp = b"%d:%d:%d" % (STATE_FORMAT, *new)
+            transaction.execute_command("HSET", self.key, STAMP, stamp, *chain.from_iterable(fields.items()))
+            try:
+                transaction.execute()
+            except redis.WatchError:
+                raise StaleStampError from None
+
+    def scan(self, prefix: bytes) -> Iterator[dict[bytes, bytes]]:
+        cursor: int | None = None
+        seen: set[bytes] = set()
+        while cursor != 0:
+            cursor, found = self.client.execute_command(
+                "HSCAN", self.key, cursor or 0, "MATCH", prefix + b"*", "COUNT", 20_000
+            )
+            yield {field: value for field, value in found.items() if field not in seen}
+            seen.update(found)
+
+
+class MemoryStore:
+    """For calculations that keep nothing."""
+
+    def __init__(self) -> None:
+        self.fields: dict[bytes, bytes] = {}
+        self.current = Stamp()
+
+    def stamp(self) -> Stamp:
+        return self.current
+
+    def read(self, fields: Sequence[bytes]) -> tuple[Stamp, list[bytes]]:
+        return self.current, [self.fields.get(field, b"") for field in fields]
+
+    def write(self, fields: dict[bytes, bytes], old: Stamp, new: Stamp) -> None:
+        if old != self.current:
+            raise StaleStampError
+        self.fields |= fields
+        self.current = new
+
+    def scan(self, prefix: bytes) -> Iterator[dict[bytes, bytes]]:
+        yield {field: value for field, value in self.fields.items() if field.startswith(prefix)}
+
+
+class Draft:
+    """Changes to a partition on top of one stamp. Every read checks that the store is still at it."""
+
+    def __init__(self, store: Store, start: Stamp) -> None:
+        self.store = store
+        self.start = start
+        self.changed: dict[bytes, bytes] = {}
+        self.digest = start.digest
+
+    def get(self, fields: Sequence[bytes]) -> list[bytes]:
+        stamp, values = self.store.read(fields)
+        if stamp != self.start:
+            raise StaleStampError
+        return list(map(self.changed.get, fields, values)) if self.changed else values
+
+    def put(self, fields: Sequence[bytes], old: Sequence[bytes], new: Sequence[bytes]) -> None:
+        """Replace what `get` returned. An empty value deletes."""
+        self.digest = (self.digest + digest_of(fields, new) - digest_of(fields, old)) % 2**64
+        self.changed.update(zip(fields, new, strict=True))
+
+    def stamp_at(self, offset: int) -> Stamp:
+        return Stamp(offset, self.digest)
+
+    def commit(self, offset: int) -> Stamp:
+        self.store.write(self.changed, self.start, self.stamp_at(offset))
+        return self.stamp_at(offset)
+
+
+def digest_of(fields: Iterable[bytes], values: Iterable[bytes]) -> int:
+    hashes = (
+        xxh3_64_intdigest(value, xxh3_64_intdigest(field)) for field, value in zip(fields, values, strict=True) if value
+    )
+    return sum(hashes) % 2**64
+
+
+def connect(url: str) -> redis.Redis:
+    """A client that fails promptly and never retries by itself."""
+    try:
+        return redis.Redis.from_url(url, socket_connect_timeout=3, socket_timeout=20, retry=Retry(NoBackoff(), 0))
+    except ValueError as error:
+        raise StagewireError("the Redis address is not a URL; write it as redis://HOST:PORT") from error
+
+
+def redis_address(url: str) -> str:
+    """The URL's host and port, without its password."""
+    parts = urlsplit(url)
+    return parts.netloc.rpartition("@")[2] or parts.path
+
+
+def _parse_stamp(stored: bytes | None) -> Stamp:
+    if stored is None:
+        return Stamp()
+    version, _, rest = stored.partition(b":")
+    if version != b"%d" % STATE_FORMAT:
+        raise StagewireError(
+            f"Redis holds state in format {version.decode(errors='replace')}, and this release reads format "
+            f"{STATE_FORMAT}; upgrade Stagewire"
+        )
+    return Stamp(*map(int, rest.split(b":")))

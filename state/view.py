@@ -1,0 +1,79 @@
+"""Reading the whole book, across partitions, while workers may be writing to it."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Self, TypeVar
+
+import numpy as np
+import redis
+
+from processors.errors import StagewireError
+from processors.model import Model
+from processors.months import Months, States
+from processors.records import PeriodClosed
+from processors.totals import CURRENT, POSITIONS, Family, Page, add_page, sum_of
+from state import layout
+from state.codec import decode_states
+from state.documents import Documents
+from state.store import Draft, RedisStore, StaleStampError, Store
+
+T = TypeVar("T")
+_ATTEMPTS = 50
+
+
+class View:
+    """Each partition is read at one instant. While events flow, partitions may stand at different points."""
+
+    def __init__(self, stores: Sequence[Store]) -> None:
+        self.stores = stores
+
+    @classmethod
+    def of(cls, client: redis.Redis, prefix: str) -> Self:
+        partitions = read_partition(RedisStore(client, prefix, 0), lambda documents: documents.head.partitions)
+        return cls([RedisStore(client, prefix, partition) for partition in range(partitions)])
+
+    def model(self) -> Model:
+        return read_partition(self.stores[0], lambda documents: documents.model)
+
+    def pages(self, family: Family, first: int = CURRENT + 1, last: int = 10**6) -> dict[int, Page]:
+        """A family's totals by period, summed over the partitions."""
+        total: dict[int, Page] = {}
+        for store in self.stores:
+            pages = read_partition(store, lambda each: each.pages(family, first, last) if each.installed else {})
+            for period, page in pages.items():
+                add_page(total.setdefault(period, {}), page)
+        return dict(sorted(total.items()))
+
+    def positions(self, period: int | None = None) -> Page:
+        """The book at a month end, or by default as it stands."""
+        pages = self.pages(POSITIONS, CURRENT, CURRENT) if period is None else self.pages(POSITIONS, last=period)
+        return sum_of(pages.values())
+
+    def closed_periods(self) -> list[PeriodClosed]:
+        def read(documents: Documents) -> list[bytes]:
+            return documents.draft.get([layout.period_field(period) for period in documents.head.finished])
+
+        return [PeriodClosed.model_validate_json(stored) for stored in read_partition(self.stores[0], read)]
+
+    def history(self, account_id: str) -> Months:
+        """The months kept of one account, newest first; none for an account that is not known."""
+        fields = [(layout.ACCOUNT + account_id).encode(errors="replace")]
+        stored = next((value for store in self.stores if (value := store.read(fields)[1][0])), b"")
+        return decode_states(np.array([account_id], object), [stored]).months
+
+    def accounts(self, whole_history: bool = False) -> Iterator[States]:
+        """Every account, a part at a time: its latest month, or all that are kept."""
+        for store in self.stores:
+            for part in store.scan(layout.ACCOUNT.encode()):
+                ids = np.array([field[len(layout.ACCOUNT) :].decode() for field in part], object)
+                since = None if whole_history else np.full(len(ids), np.iinfo(np.int64).max)
+                yield decode_states(ids, list(part.values()), since)
+
+
+def read_partition(store: Store, read: Callable[[Documents], T]) -> T:
+    """Read against one stamp, starting again if a worker commits meanwhile."""
+    for _ in range(_ATTEMPTS):
+        try:
+            return read(Documents(Draft(store, store.stamp())))
+        except StaleStampError:
+            continue
+    raise StagewireError("the book changes too fast to be read at one instant; try again")
