@@ -1,0 +1,1 @@
+"""Kafka: the Faust worker, its topics, transactions and recovery."""
