@@ -1,0 +1,3 @@
+from stagewire.cli import main
+
+main()

@@ -1,0 +1,45 @@
+"""The Python API."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from stagewire.packs import load_adjustments, load_pack
+from stagewire.results import COLUMNS
+from stagewire.runner import Job, run_job
+from stagewire.tapes.tape import read_tape, tape_of_frame
+
+PathLike = str | os.PathLike[str]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    """What a run added, with the columns of the files of the same names. Money is decimal."""
+
+    movements: pl.DataFrame
+    migrations: pl.DataFrame
+    journal: pl.DataFrame
+    rejected: pl.DataFrame
+
+
+def run(
+    events: Any,
+    model: PathLike,
+    *,
+    state: PathLike | None = None,
+    keep_open: bool = False,
+    adjustments: PathLike | None = None,
+) -> Result:
+    """Do what `stagewire run` does, on a polars or pandas data frame of events, or on the path of a tape.
+
+    `model` is the path of a model pack. Rows that are refused are in the result's `rejected`.
+    Raises StagewireError where nothing could be done.
+    """
+    pack = load_pack(Path(model))
+    tape = read_tape([Path(events)]) if isinstance(events, str | os.PathLike) else tape_of_frame(events)
+    job = Job(tape, pack, keep_open, load_adjustments(Path(adjustments)) if adjustments else None)
+    with run_job(job, Path(state) if state else None) as finished:
+        return Result(**{name: finished.results.typed(name).collect() for name in COLUMNS})

@@ -1,0 +1,36 @@
+"""Opening the book that a reading command was pointed at: the live Redis, or the state folder of `run`."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import redis
+
+from processors.errors import StagewireError
+from state.embedded import SNAPSHOT, private_redis
+from state.store import connect, redis_address
+from state.view import View
+from stream.defaults import PREFIX
+
+
+@contextmanager
+def open_book(state: Path | None, url: str, prefix: str) -> Iterator[View]:
+    if state:
+        if not (state / SNAPSHOT).is_file():
+            raise StagewireError(f"{state} holds no state; name the folder that was given to stagewire run --state")
+        with private_redis(state) as client:
+            yield View.of(client, PREFIX)
+    else:
+        with live_redis(url) as client:
+            yield View.of(client, prefix)
+
+
+@contextmanager
+def live_redis(url: str) -> Iterator[redis.Redis]:
+    try:
+        with connect(url) as client:
+            yield client
+    except redis.RedisError as error:
+        raise StagewireError(
+            f"cannot use Redis at {redis_address(url)} ({error}); start it, or set --redis or STAGEWIRE_REDIS"
+        ) from error

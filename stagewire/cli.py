@@ -1,0 +1,51 @@
+"""The `stagewire` command. Each module in commands/ adds the commands of its `app`, and imports its work when run."""
+
+import pkgutil
+import sys
+from importlib import import_module
+from typing import Annotated
+
+import typer
+
+from stagewire import commands
+from stagewire.console import show_logs
+
+NOTHING_DONE = 2
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(version("stagewire"))
+        raise typer.Exit
+
+
+def build() -> typer.Typer:
+    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+    @app.callback()
+    def stagewire(
+        version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
+    ) -> None:
+        """IFRS 9 stages, expected credit loss and journal entries from monthly loan events."""
+
+    for module in pkgutil.iter_modules(commands.__path__):
+        app.add_typer(import_module(f"{commands.__name__}.{module.name}").app)
+    return app
+
+
+def main(arguments: list[str] | None = None) -> None:
+    show_logs()
+    try:
+        build()(arguments, prog_name="stagewire")
+    except Exception as error:
+        from processors.errors import StagewireError
+
+        if isinstance(error, OSError) and error.strerror:
+            print(f"error: {f'{error.filename}: ' if error.filename else ''}{error.strerror}", file=sys.stderr)
+        elif isinstance(error, StagewireError):
+            print(f"error: {error}", file=sys.stderr)
+        else:
+            sys.excepthook(*sys.exc_info())  # our fault, so with its stack trace; but status 1 would mean rejects
+        sys.exit(NOTHING_DONE)

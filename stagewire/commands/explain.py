@@ -1,0 +1,53 @@
+from typing import Annotated, Any
+
+import typer
+
+from stagewire import options
+from stagewire.console import grouped, print_json, print_table
+
+app = typer.Typer()
+
+
+@app.command(rich_help_panel="Reading the book")
+def explain(
+    account: Annotated[str, typer.Argument(help="The account's id.")],
+    state: options.StateFolder = None,
+    redis: options.Redis = options.REDIS,
+    prefix: options.Prefix = options.PREFIX,
+    as_json: options.AsJson = False,
+) -> None:
+    """Show an account month by month: stage, reasons, inputs and ECL."""
+    from stagewire.books import open_book
+    from stagewire.explanation import explain_account
+
+    with open_book(state, redis, prefix) as view:
+        result = explain_account(view, account)
+    if as_json:
+        return print_json(result)
+    latest = result["months"][-1]
+    title = (
+        f"{account}: {latest['repayment']}, segment {latest['segment']}, {result['currency']}, pack {latest['pack']}"
+    )
+    headers = ["Period", "Stage", "Balance", "Days", "Exposure", "PD", "LGD", "Rate", "Term", "ECL", "Reasons"]
+    return print_table(title, headers, map(_row, result["months"]))
+
+
+def _row(month: dict[str, Any]) -> list[object]:
+    notes = [*month["reasons"]]
+    if month["probation"]:
+        notes.append("month {served} of {of}".format_map(month["probation"]))
+    if month["revision"]:
+        notes.append(f"revision {month['revision']}")
+    if not month["reported"]:
+        notes.append("no report")
+    return [
+        month["period"],
+        month["stage"],
+        grouped(month["balance"]),
+        month["days_past_due"],
+        grouped(month["exposure"]),
+        *(f"{month[name]:.2%}" for name in ("pd_12m", "lgd", "interest_rate")),
+        month["remaining_term"],
+        grouped(month["ecl"]),
+        ", ".join(notes),
+    ]

@@ -1,0 +1,116 @@
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from stagewire import options
+from stagewire.console import print_json, say
+
+if TYPE_CHECKING:
+    from state.controls import Order
+    from stream.installation import Installation
+
+app = typer.Typer()
+_PANEL = "On Kafka"
+
+
+@app.command(rich_help_panel=_PANEL)
+def init(
+    model: options.ModelPack,
+    partitions: Annotated[int, typer.Option(min=1, max=1024, help="The most workers that can share the book.")] = 4,
+    history_months: options.HistoryMonths = None,
+    max_gap_months: options.MaxGapMonths = None,
+    kafka: options.Kafka = options.KAFKA,
+    prefix: options.Prefix = options.PREFIX,
+    as_json: options.AsJson = False,
+) -> None:
+    """Create the topics and activate the first model pack."""
+    from processors.model import Limits
+    from stagewire.packs import load_pack
+    from stream.clients import kafka_errors
+    from stream.installation import install
+    from stream.settings import read_settings
+
+    pack, settings = load_pack(model), read_settings(kafka=kafka, prefix=prefix)
+    with kafka_errors(settings):
+        install(settings, pack, partitions, Limits().with_given(history_months, max_gap_months))
+    result = {"prefix": prefix, "partitions": partitions, "pack": pack.name, "pack_hash": pack.content_hash()}
+    _report(result, as_json, "{prefix} has {partitions} partitions and pack {pack} ({pack_hash}).")
+
+
+@app.command(rich_help_panel=_PANEL)
+def activate(
+    model: Annotated[Path, typer.Argument(metavar="PACK")],
+    starts: Annotated[
+        str | None, typer.Option("--from", metavar="PERIOD", help="Its first month; by default the first open one.")
+    ] = None,
+    kafka: options.Kafka = options.KAFKA,
+    prefix: options.Prefix = options.PREFIX,
+    as_json: options.AsJson = False,
+) -> None:
+    """Send a new model pack."""
+    from processors.periods import NEVER, format_period, parse_period
+    from stagewire.packs import load_pack
+    from state.controls import Activate
+
+    pack = load_pack(model)
+    order = Activate(pack=pack, starts=starts and format_period(parse_period(starts)))
+    first, content_hash = _send(order, kafka, prefix).model.timeline[-1]
+    result = {"pack": pack.name, "pack_hash": content_hash, "from": None if first == NEVER else format_period(first)}
+    _report(
+        result, as_json, "Pack {pack} ({pack_hash}) applies " + ("from {from}." if result["from"] else "from now on.")
+    )
+
+
+@app.command(rich_help_panel=_PANEL)
+def adjust(
+    file: Annotated[Path, typer.Argument(help="A TOML file of overrides and overlays.")],
+    kafka: options.Kafka = options.KAFKA,
+    prefix: options.Prefix = options.PREFIX,
+    as_json: options.AsJson = False,
+) -> None:
+    """Send stage overrides and management overlays."""
+    from stagewire.packs import load_adjustments
+    from state.controls import Adjust
+
+    adjustments = load_adjustments(file)
+    _send(Adjust(adjustments=adjustments), kafka, prefix)
+    result = {"overrides": len(adjustments.overrides), "overlays": len(adjustments.overlays)}
+    _report(result, as_json, "In the log: {overrides} overrides and {overlays} overlays.")
+
+
+@app.command(rich_help_panel=_PANEL)
+def close(
+    period: Annotated[str, typer.Argument(help="YYYY-MM. Earlier months close with it, and none can be reopened.")],
+    kafka: options.Kafka = options.KAFKA,
+    prefix: options.Prefix = options.PREFIX,
+    as_json: options.AsJson = False,
+) -> None:
+    """Close a month, behind the events that were sent before."""
+    from processors.errors import StagewireError
+    from processors.periods import format_period, parse_period
+    from stagewire.tapes.schedule import current_month
+    from state.controls import Close
+
+    if parse_period(period) > current_month():
+        raise StagewireError(f"{period} has not begun, so it cannot be closed")
+    closed_through = _send(Close(period=period), kafka, prefix).model.closed_through
+    result = {"closed_through": format_period(closed_through), "topic": f"{prefix}.periods"}
+    _report(result, as_json, "Closed through {closed_through}. The totals follow on {topic}.")
+
+
+def _send(order: "Order", kafka: str, prefix: str) -> "Installation":
+    from stream.clients import kafka_errors
+    from stream.installation import send_order
+    from stream.settings import read_settings
+
+    settings = read_settings(kafka=kafka, prefix=prefix)
+    with kafka_errors(settings):
+        return send_order(settings, order)
+
+
+def _report(result: dict, as_json: bool, sentence: str) -> None:
+    if as_json:
+        print_json(result)
+    else:
+        say(sentence.format_map(result))

@@ -1,0 +1,35 @@
+import typer
+
+from stagewire import options
+from stagewire.console import print_json, progress, say
+
+app = typer.Typer()
+
+
+@app.command(rich_help_panel="On Kafka")
+def publish(
+    tapes: options.Tapes,
+    kafka: options.Kafka = options.KAFKA,
+    prefix: options.Prefix = options.PREFIX,
+    as_json: options.AsJson = False,
+) -> None:
+    """Send tapes to the events topic, months in order. Exits with 1 if rows were rejected."""
+    from stagewire.publishing import publish_tape
+    from stagewire.summary import warn_of_rejects
+    from stagewire.tapes.tape import read_tape
+    from stream.clients import kafka_errors
+    from stream.installation import read_installation
+    from stream.settings import read_settings
+
+    settings = read_settings(kafka=kafka, prefix=prefix)
+    with kafka_errors(settings):
+        installation, tape = read_installation(settings), read_tape(tapes)
+        with progress("Publishing", len(tape)) as advance:
+            counts, first_rejects = publish_tape(settings, installation, tape, advance)
+    if as_json:
+        print_json(counts)
+    else:
+        say(f"{counts['events']:,} events are on {settings.topic('events')}.")
+    if counts["rejected"]:
+        warn_of_rejects(first_rejects, counts["rejected"], settings.topic("rejected"))
+        raise typer.Exit(1)

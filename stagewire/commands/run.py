@@ -1,0 +1,49 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from stagewire import options
+from stagewire.console import print_json, progress, say
+
+app = typer.Typer()
+
+
+@app.command(rich_help_panel="On files")
+def run(
+    tapes: options.Tapes,
+    model: options.ModelPack,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where the files go.")],
+    state: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Keep the book here, to carry on next time.")
+    ] = None,
+    keep_open: Annotated[bool, typer.Option("--keep-open", help="Do not close the months that were read.")] = False,
+    adjustments: Annotated[Path | None, typer.Option(metavar="FILE", help="Stage overrides and overlays.")] = None,
+    history_months: options.HistoryMonths = None,
+    max_gap_months: options.MaxGapMonths = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """Do the whole job on files, without Kafka. Exits with 1 if rows were rejected, and 2 if nothing could be done."""
+    from processors.records import Rejected
+    from stagewire.packs import load_adjustments, load_pack
+    from stagewire.runner import Job, run_job
+    from stagewire.summary import print_summary, summarise, warn_of_rejects
+    from stagewire.tapes.tape import read_tape
+
+    pack, adjusted = load_pack(model), load_adjustments(adjustments) if adjustments else None
+    job = Job(read_tape(tapes), pack, keep_open, adjusted, history_months, max_gap_months)
+    out.mkdir(parents=True, exist_ok=True)
+    with progress("Staging", len(job.tape)) as advance, run_job(job, state, advance) as finished:
+        finished.results.write(out)
+        receipt, summary = finished.receipt, summarise(finished.view)
+        first = [Rejected(**row) for row in finished.results.scan("rejected").head(10).collect().to_dicts()]
+
+    if as_json:
+        print_json(receipt.model_dump(exclude={"identity"}) | summary)
+    else:
+        print_summary(summary)
+        counts = ", ".join(f"{getattr(receipt, name):,} {name}" for name in ("events", "migrations", "duplicates"))
+        say(f"{counts}. The files are in {out}.")
+    if receipt.rejected:
+        warn_of_rejects(first, receipt.rejected, str(out / "rejected.csv"))
+        raise typer.Exit(1)

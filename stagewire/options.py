@@ -1,0 +1,32 @@
+"""Options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from stream import defaults
+
+_SERVERS = "Servers"
+
+Kafka = Annotated[str, Option("--kafka", envvar="STAGEWIRE_KAFKA", metavar="HOST:PORT", rich_help_panel=_SERVERS)]
+Redis = Annotated[str, Option("--redis", envvar="STAGEWIRE_REDIS", metavar="URL", rich_help_panel=_SERVERS)]
+Prefix = Annotated[
+    str, Option("--prefix", envvar="STAGEWIRE_PREFIX", help="Starts every topic and key.", rich_help_panel=_SERVERS)
+]
+KAFKA, REDIS, PREFIX = defaults.KAFKA, defaults.REDIS, defaults.PREFIX
+
+AsJson = Annotated[bool, Option("--json", help="Print the result as one JSON object.")]
+ModelPack = Annotated[Path, Option("--model", metavar="PACK", help="The model pack, a TOML file.")]
+Tapes = Annotated[list[Path], Argument(metavar="TAPE...", help="Files of events.")]
+StateFolder = Annotated[
+    Path | None, Option("--state", metavar="DIR", help="Read the state of `stagewire run`, not the live Redis.")
+]
+HistoryMonths = Annotated[
+    int | None,
+    Option(envvar="STAGEWIRE_HISTORY_MONTHS", min=1, max=600, help="Months kept of each account; by default 13."),
+]
+MaxGapMonths = Annotated[
+    int | None,
+    Option(envvar="STAGEWIRE_MAX_GAP_MONTHS", min=1, help="A longer jump ahead is a mistyped period; by default 12."),
+]

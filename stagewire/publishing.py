@@ -1,0 +1,44 @@
+"""Sending a tape to the events topic."""
+
+from collections import Counter
+from collections.abc import Callable
+
+import numpy as np
+from confluent_kafka import KafkaError, KafkaException
+
+from processors.records import Rejected
+from stagewire.tapes.schedule import current_month, in_month_order
+from stagewire.tapes.tape import Tape
+from stream import clients
+from stream.decode import encode_records
+from stream.installation import Installation
+from stream.routing import event_keys, owners
+from stream.settings import Settings
+
+
+def publish_tape(
+    settings: Settings, installation: Installation, tape: Tape, advance: Callable[[int], None] = lambda rows: None
+) -> tuple[Counter[str], list[Rejected]]:
+    """Send each event to its own partition, and each bad row to `rejected`. Returns the counts and the first rejects.
+
+    Workers ignore an event that they have seen, so a publish that was cut short can be repeated.
+    """
+    failures: list[KafkaError] = []
+    producer = clients.new_producer(settings, on_failure=failures.append)
+    counts = Counter(events=0, rejected=0)
+    first: list[Rejected] = []
+    for part in in_month_order(tape, installation.model, current_month()):
+        keys = event_keys(part.events, installation.model)
+        records, owner = np.array(encode_records(part.cells), object), owners(keys, installation.partitions)
+        for partition in np.unique(owner).tolist():
+            here = owner == partition
+            clients.send(producer, settings.topic("events"), partition, keys[here].tolist(), records[here].tolist())
+        rejects = [each.model_dump_json().encode() for each in part.rejected]
+        clients.send(producer, settings.topic("rejected"), 0, [None] * len(rejects), rejects)
+        producer.flush()
+        if failures:
+            raise KafkaException(failures[0])
+        counts.update(events=len(part.events), rejected=len(rejects))
+        first = (first + part.rejected)[:10]
+        advance(len(part))
+    return counts, first

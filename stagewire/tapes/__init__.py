@@ -1,0 +1,1 @@
+"""Tapes: files and data frames of events."""
