@@ -1,0 +1,114 @@
+import numpy as np
+import psutil
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from processors.errors import StagewireError
+from processors.months import Months, States
+from state.codec import decode_states, encode_states
+from state.embedded import exclusive, private_redis
+from state.store import Draft, RedisStore, StaleStampError, Stamp, digest_of
+from tests.support.books import Ledger, event, random_book
+
+IDS = np.array(["A"], object)
+VALUES = {
+    bool: st.booleans(),
+    int: st.integers(-(2**63), 2**63 - 1),
+    float: st.floats(),
+    str: st.text(st.characters(exclude_categories=["Cs"], exclude_characters="\0"), max_size=200),
+}
+
+
+@pytest.fixture(scope="module")
+def client():
+    with private_redis() as running:
+        yield running
+
+
+def test_each_column_has_a_tag_of_its_own():
+    tags = [column.tag for column in Months.columns() if column.tag]
+    assert len(set(tags)) == len(tags) and tags[0] == 1 and max(tags) < 256
+
+
+@settings(max_examples=25)
+@given(st.data())
+def test_any_months_read_back_as_written_and_only_the_newest_are_kept(data):
+    months, stored = Months.blank(5, account_id=np.repeat(IDS, 5)), [b""]
+    for name, _, blank in data.draw(st.lists(st.sampled_from(Months.columns()[2:]), max_size=8)):
+        getattr(months, name)[:] = data.draw(st.lists(VALUES[type(blank)], min_size=5, max_size=5))
+    months.period[:] = [9, 7, 6, 3, 2]
+    for rows in ([4], [2, 3], [1], [0, 1, 2]):
+        stored = encode_states(stored, States(months.take(np.array(rows)), np.array([len(rows)])), keep=4)
+    assert stored == encode_states([b""], States(months, np.array([5])), keep=4)
+    assert repr(decode_states(IDS, stored).months) == repr(months.take(slice(0, 4)))
+    assert decode_states(IDS, stored, since=np.array([7])).months.period.tolist() == [9, 7, 6]
+
+
+def test_format_1_keeps_opening():
+    # Period 2024-02 in EUR with a balance of 1.50, then 2024-01 with 2.00.
+    months = decode_states(IDS, [bytes.fromhex("01 0c 01c4fb02 03ac02 0803455552 04 0101 0364")]).months
+    assert (months.period.tolist(), months.balance.tolist(), months.currency.tolist()) == (
+        [2024 * 12 + 1, 2024 * 12],
+        [150, 200],
+        ["EUR", "EUR"],
+    )
+
+
+@pytest.mark.parametrize(
+    ("stored", "words"), [("02 00", "later release"), ("01 02 ff00", "later release"), ("01 09 01", "cut short")]
+)
+def test_state_that_cannot_be_read_is_never_guessed_at(stored, words):
+    with pytest.raises(StagewireError, match=words):
+        decode_states(IDS, [bytes.fromhex(stored)])
+
+
+def test_a_write_is_refused_whole_once_the_stamp_has_moved(client):
+    store = RedisStore(client, "race", 0)
+    one, other = Draft(store, Stamp()), Draft(store, Stamp())
+    one.put([b"x"], [b""], [b"1"])
+    other.put([b"x", b"y"], [b"", b""], [b"2", b"2"])
+    stamp = one.commit(5)
+    for late in (lambda: other.commit(5), lambda: other.get([b"x"])):
+        with pytest.raises(StaleStampError):
+            late()
+    assert store.read([b"x", b"y"]) == (stamp, [b"1", b""])
+
+
+def test_the_digest_is_that_of_everything_stored(client):
+    store, events = RedisStore(client, "digest", 0), random_book(seed=1, accounts=10)
+    ledger = Ledger(store)
+    for part in (events[:40], events[40:]):
+        ledger.take(*part)
+        ledger.close(len(part) // 10)
+    fields = {field: value for part in store.scan(b"") for field, value in part.items() if field != b"stamp"}
+    assert store.stamp().digest == digest_of(fields, fields.values()) != 0
+
+
+def test_a_later_state_format_is_refused(client):
+    client.hset("{later:0}", "stamp", "2:0:0")
+    with pytest.raises(StagewireError, match="format 2"):
+        RedisStore(client, "later", 0).stamp()
+
+
+def test_totals_stay_exact_beyond_64_bits():
+    ledger = Ledger(ledger={"journal": "segment"})
+    ledger.take(*(event(1, str(n), balance=10**13, lgd=1, days_past_due=90) for n in range(10_000)))
+    ledger.close(1)
+    assert ledger.balance("allowance") == 10**17
+
+
+def test_the_embedded_server_keeps_just_what_was_saved_and_ends_with_its_block(tmp_path):
+    with private_redis(tmp_path) as first:
+        first.set("kept", 1)
+        first.save()
+        first.set("lost", 1)
+        pid = first.info()["process_id"]
+    assert not psutil.pid_exists(pid)
+    with private_redis(tmp_path) as second:
+        assert second.keys() == [b"kept"]
+
+
+def test_a_folder_has_one_writer_at_a_time(tmp_path):
+    with exclusive(tmp_path), pytest.raises(StagewireError, match="in use"), exclusive(tmp_path):
+        pass
