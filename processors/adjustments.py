@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 from processors.event import Name
 from processors.money import Currency
 from processors.periods import Period, format_period
-from processors.policy import Section
+from processors.section import Section
 
 
 class Adjustment(Section):

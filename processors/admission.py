@@ -6,10 +6,11 @@ import json
 import numpy as np
 
 from processors.columns import Flags, Ints, map_texts
+from processors.events import Events
 from processors.history import NO_ROW, History
 from processors.model import Model
 from processors.money import format_money
-from processors.months import Events, Months
+from processors.months import Months
 from processors.periods import NEVER, format_period
 from processors.refusals import Code, Sieve, excerpt
 

@@ -3,12 +3,15 @@
 import numpy as np
 
 from processors.adjustments import in_force
-from processors.columns import ABSENT, Flags, Floats, Ints
+from processors.columns import Flags, Floats, Ints
+from processors.defaults import remember_defaults
 from processors.delinquency import payments_in_arrears, push_month
 from processors.ecl import expected_credit_loss, expected_loss
+from processors.events import Events
 from processors.model import Model
 from processors.money import round_money
-from processors.months import Events, Months
+from processors.months import Months
+from processors.origination import remember_origination
 from processors.pack import Pack
 from processors.pd_test import compare_pd
 from processors.periods import NEVER
@@ -16,7 +19,7 @@ from processors.portable import compiled, expm1, log1p
 from processors.reasons import Reason
 from processors.staging import decide_stage, named
 from processors.term_structure import Curves, current_curves
-from processors.terms import Terms, first_known, rating_pd, resolve_terms
+from processors.terms import Terms, resolve_terms
 
 _EVENT_COLUMNS = [name for name, _, _ in Events.columns()]
 _INPUT_COLUMNS = [*_EVENT_COLUMNS, "carried", "borrower_default", "superseded"]
@@ -51,7 +54,8 @@ def _calculate(before: Months, month: Months, pack: Pack, model: Model) -> None:
     new = before.stage == 0
     closed = month.closed | new & ~first & ((month.recovery > 0) | month.carried)
     terms = resolve_terms(month, pack)
-    _remember_origination(before, month, new, terms, pack)
+    remember_origination(before, month, new, terms, pack, month.pack)
+    month.is_poci = np.where(new, month.poci & pack.ledger.poci, before.is_poci)
     curves = current_curves(month, terms, pack)
 
     _stage(before, month, first, closed, compare_pd(month, terms, curves, pack, model).holds, pack)
@@ -60,21 +64,10 @@ def _calculate(before: Months, month: Months, pack: Pack, model: Model) -> None:
     month.opened = (month.stage > 0).astype(np.int64) - (before.stage > 0)
 
     _value(before, month, terms, curves)
+    remember_defaults(before, month, before.stage, month.stage)
     month.written_off = before.written_off + month.write_off
     month.recovered = before.recovered + month.recovery
     month.unwound = before.unwound + (_unwinding(before, month, pack) if pack.ledger.net_interest else 0)
-
-
-def _remember_origination(before: Months, month: Months, new: Flags, terms: Terms, pack: Pack) -> None:
-    period = np.where(month.origination_period == ABSENT, month.period, month.origination_period)
-    pd = first_known(month.origination_pd_12m, rating_pd(month.origination_rating, pack), terms.pd_12m)
-    month.first_period = np.where(new, period, before.first_period)
-    month.first_pd = np.where(new, pd, before.first_pd)
-    month.first_pack = np.where(new, month.pack, before.first_pack)
-    month.first_rating = before.first_rating.copy()
-    stated = month.origination_rating[new]
-    month.first_rating[new] = np.where(stated == "", month.rating[new], stated)
-    month.is_poci = np.where(new, month.poci & pack.ledger.poci, before.is_poci)
 
 
 def _stage(before: Months, month: Months, first: Flags, closed: Flags, pd_increased: Flags, pack: Pack) -> None:

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from processors import periods
 from processors.columns import ABSENT, Flags, Ints, Texts, full, map_texts
 from processors.event import EVENT_KINDS, MAX_FEATURES, MAX_TEXT_CHARACTERS, REPAYMENTS, Event, Kind
+from processors.events import Events
 from processors.money import DECIMALS, MAX_MINOR_UNITS, format_money
-from processors.months import Events
 from processors.refusals import Code, Refusal, Sieve, excerpt
 
 _JSON_TEXT = r'"(?:[^"\\\x00-\x1f]|\\["\\/bfnrt]|\\u[0-9a-fA-F]{4})*"'

@@ -3,7 +3,7 @@
 import numpy as np
 
 from processors.columns import ABSENT, Flags, Ints
-from processors.months import Events
+from processors.events import Events
 from processors.policy import MAX_STICKINESS
 
 _BITS = 4

@@ -16,7 +16,7 @@ from processors.columns import Ints, Rows, Texts
 from processors.errors import OrderRefusedError
 from processors.pack import Pack
 from processors.periods import NEVER, format_period, parse_period
-from processors.policy import Section
+from processors.section import Section
 
 
 class Limits(Section):

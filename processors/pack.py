@@ -6,9 +6,11 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
+from processors.alert_policy import Alerts
 from processors.event import Name, Rate, Repayment, Share, Term
 from processors.money import Currency
-from processors.policy import Section, Staging
+from processors.policy import Staging
+from processors.section import Section
 
 
 class Chart(Section):
@@ -84,6 +86,7 @@ class Pack(Section):
     ratings: dict[Name, Share] = {}
     """The rating scale: each grade's 12-month PD."""
     ledger: Ledger = Ledger()
+    alerts: Alerts = Alerts()
 
     @model_validator(mode="after")
     def _has_the_grades_it_names(self) -> Self:

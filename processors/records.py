@@ -76,6 +76,14 @@ class Migration(_Change):
     pack_hash: Text
 
 
+class Alert(Record):
+    """An early warning."""
+
+    account_id: Text
+    period: Month
+    currency: Text
+
+
 class JournalLine(Record):
     gl_account: Text
     debit: Money
@@ -144,5 +152,5 @@ class PeriodClosed(Record):
     """What was booked since the previous close."""
 
 
-ROW_RECORDS: dict[str, type[Record]] = {"movements": Movement, "migrations": Migration}
+ROW_RECORDS: dict[str, type[Record]] = {"movements": Movement, "migrations": Migration, "alerts": Alert}
 """The outputs that the core makes as tables with a record per row, by the name of their topic and file."""

@@ -7,9 +7,10 @@ import numpy as np
 from processors.admission import admit
 from processors.columns import Ints, Table
 from processors.contagion import spread_defaults
+from processors.events import Events
 from processors.history import NO_ROW, History
 from processors.model import Model
-from processors.months import Events, Months, States
+from processors.months import Months, States
 from processors.movements import BORROWER, CORRECTION, EVENT, OVERRIDE, movements_between
 from processors.refusals import Refusal
 

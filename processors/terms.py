@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from processors.columns import ABSENT, Floats, Ints, Texts, map_texts
 from processors.event import REPAYMENTS, REVOLVING
-from processors.months import Events
+from processors.events import Events
 from processors.pack import Pack, Segment
 
 

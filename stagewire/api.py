@@ -10,6 +10,7 @@ import polars as pl
 from stagewire.packs import load_adjustments, load_pack
 from stagewire.results import COLUMNS
 from stagewire.runner import Job, run_job
+from stagewire.tapes.reading import Reading
 from stagewire.tapes.tape import read_tape, tape_of_frame
 
 PathLike = str | os.PathLike[str]
@@ -22,6 +23,7 @@ class Result:
     movements: pl.DataFrame
     migrations: pl.DataFrame
     journal: pl.DataFrame
+    alerts: pl.DataFrame
     rejected: pl.DataFrame
 
 
@@ -39,7 +41,7 @@ def run(
     Raises StagewireError where nothing could be done.
     """
     pack = load_pack(Path(model))
-    tape = read_tape([Path(events)]) if isinstance(events, str | os.PathLike) else tape_of_frame(events)
+    tape = read_tape([Path(events)], Reading()) if isinstance(events, str | os.PathLike) else tape_of_frame(events)
     job = Job(tape, pack, keep_open, load_adjustments(Path(adjustments)) if adjustments else None)
     with run_job(job, Path(state) if state else None) as finished:
         return Result(**{name: finished.results.typed(name).collect() for name in COLUMNS})

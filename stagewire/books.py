@@ -7,8 +7,8 @@ from pathlib import Path
 import redis
 
 from processors.errors import StagewireError
+from state.connection import connect, redis_address
 from state.embedded import SNAPSHOT, private_redis
-from state.store import connect, redis_address
 from state.view import View
 from stream.defaults import PREFIX
 

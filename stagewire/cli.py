@@ -3,6 +3,7 @@
 import pkgutil
 import sys
 from importlib import import_module
+from types import ModuleType
 from typing import Annotated
 
 import typer
@@ -30,9 +31,20 @@ def build() -> typer.Typer:
     ) -> None:
         """IFRS 9 stages, expected credit loss and journal entries from monthly loan events."""
 
-    for module in pkgutil.iter_modules(commands.__path__):
-        app.add_typer(import_module(f"{commands.__name__}.{module.name}").app)
+    _add_commands(app, commands)
     return app
+
+
+def _add_commands(app: typer.Typer, package: ModuleType) -> None:
+    """A package is a group of commands under its name, with its docstring for help."""
+    for found in pkgutil.iter_modules(package.__path__):
+        module = import_module(f"{package.__name__}.{found.name}")
+        if found.ispkg:
+            group = typer.Typer(no_args_is_help=True, help=module.__doc__)
+            _add_commands(group, module)
+            app.add_typer(group, name=found.name, rich_help_panel="Reports and analysis")
+        else:
+            app.add_typer(module.app)
 
 
 def main(arguments: list[str] | None = None) -> None:

@@ -42,7 +42,7 @@ def print_table(title: str, headers: Sequence[str], rows: Iterable[Sequence[obje
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True, show_edge=False)
     least = len(headers)
     for at, header in enumerate(headers):
-        figures = all(_FIGURE.fullmatch(row[at]) for row in cells)
+        figures = all(is_figure(row[at]) for row in cells)
         table.add_column(header, justify="right" if figures else "left", overflow="fold")
         least += 2 + max(len(word) for text in [header, *(row[at] for row in cells)] for word in text.split() or [""])
     for row in cells:
@@ -54,6 +54,10 @@ def print_table(title: str, headers: Sequence[str], rows: Iterable[Sequence[obje
         console.print(table)
     print(*(line.rstrip() for line in drawn.get().splitlines()), sep="\n")
     console.print()
+
+
+def is_figure(text: str) -> bool:
+    return _FIGURE.fullmatch(text) is not None
 
 
 def grouped(amount: str) -> str:

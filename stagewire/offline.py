@@ -6,8 +6,8 @@ import numpy as np
 
 from processors.adjustments import Adjustments
 from processors.errors import StagewireError
+from processors.events import Events
 from processors.model import Limits, Model
-from processors.months import Events
 from processors.pack import Pack
 from processors.periods import format_period
 from processors.refusals import Refusal

@@ -17,6 +17,9 @@ Prefix = Annotated[
 KAFKA, REDIS, PREFIX = defaults.KAFKA, defaults.REDIS, defaults.PREFIX
 
 AsJson = Annotated[bool, Option("--json", help="Print the result as one JSON object.")]
+ReportPage = Annotated[
+    Path | None, Option("--report", metavar="FILE.html", help="Also write one self-contained page, with charts.")
+]
 ModelPack = Annotated[Path, Option("--model", metavar="PACK", help="The model pack, a TOML file.")]
 Tapes = Annotated[list[Path], Argument(metavar="TAPE...", help="Files of events.")]
 StateFolder = Annotated[

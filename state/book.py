@@ -11,8 +11,9 @@ from itertools import compress
 import numpy as np
 
 from processors.columns import Ints, Texts
+from processors.events import Events
 from processors.model import Model
-from processors.months import Events, States
+from processors.months import States
 from processors.periods import parse_period
 from processors.refusals import Refusal
 from processors.step import Batch, Step, restage, step

@@ -3,19 +3,14 @@
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
 from typing import NamedTuple, Protocol
-from urllib.parse import urlsplit
 
 import redis
-from redis.backoff import NoBackoff
-from redis.retry import Retry
 from xxhash import xxh3_64_intdigest
 
 from processors.errors import StagewireError
 
 STATE_FORMAT = 1
 STAMP = b"stamp"
-UNAVAILABLE = (redis.ConnectionError, redis.TimeoutError, redis.ReadOnlyError, redis.OutOfMemoryError)
-"""Errors that pass once Redis is back."""
 
 
 class Stamp(NamedTuple):
@@ -135,20 +130,6 @@ def digest_of(fields: Iterable[bytes], values: Iterable[bytes]) -> int:
         xxh3_64_intdigest(value, xxh3_64_intdigest(field)) for field, value in zip(fields, values, strict=True) if value
     )
     return sum(hashes) % 2**64
-
-
-def connect(url: str) -> redis.Redis:
-    """A client that fails promptly and never retries by itself."""
-    try:
-        return redis.Redis.from_url(url, socket_connect_timeout=3, socket_timeout=20, retry=Retry(NoBackoff(), 0))
-    except ValueError as error:
-        raise StagewireError("the Redis address is not a URL; write it as redis://HOST:PORT") from error
-
-
-def redis_address(url: str) -> str:
-    """The URL's host and port, without its password."""
-    parts = urlsplit(url)
-    return parts.netloc.rpartition("@")[2] or parts.path
 
 
 def _parse_stamp(stored: bytes | None) -> Stamp:

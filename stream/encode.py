@@ -119,12 +119,12 @@ def _put_text(out: Bytes, at: int, buffer: Bytes, cursor: int, escape: bool) -> 
 def _format(
     numbers: Ints, styles: Ints, decimals: Ints, separators: Ints, buffer: Bytes, labels: Ints, cursors: Ints
 ) -> Bytes:
-    fields, rows = numbers.shape
+    fields, rows = len(styles), len(decimals)
     out, at = np.empty(rows * (labels[-1] + 24 * fields + 1) + 6 * len(buffer), np.uint8), 0
     for row in range(rows):
         for field in range(fields):
             at = copy_bytes(out, at, buffer, labels[field], labels[field + 1] - labels[field])
-            style, value = styles[field], numbers[field, row]
+            style, value = int(styles[field]), int(numbers[field, row])
             quoted = style != _WHOLE and style != _VERBATIM
             out[at] = _QUOTE
             at += quoted
@@ -135,8 +135,7 @@ def _format(
             elif style in (_WHOLE, _MONEY):
                 at = _put_number(out, at, value, decimals[row] * quoted)
             else:
-                at, cursor = _put_text(out, at, buffer, int(cursors[field]), quoted)
-                cursors[field] = cursor
+                at, cursors[field] = _put_text(out, at, buffer, cursors[field], quoted)
             out[at] = _QUOTE
             at += quoted
         at = copy_bytes(out, at, buffer, labels[fields], labels[fields + 1] - labels[fields])

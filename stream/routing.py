@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from processors.columns import Ints, Texts
+from processors.events import Events
 from processors.model import Model
-from processors.months import Events
 from processors.portable import compiled
 from state.book import borrower_ids
 

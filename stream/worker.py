@@ -9,7 +9,7 @@ import time
 from collections.abc import Iterator
 from contextlib import suppress
 
-from state.store import connect
+from state.connection import connect
 from stream.app import App, Work
 from stream.installation import NotInstalledError, read_installation
 from stream.metrics import Metrics

@@ -2,16 +2,20 @@ import typer
 
 from stagewire import options
 from stagewire.console import print_json, progress, say
+from stagewire.tapes.reading import Reading, reads_tables
 
 app = typer.Typer()
 
 
 @app.command(rich_help_panel="On Kafka")
+@reads_tables
 def publish(
     tapes: options.Tapes,
     kafka: options.Kafka = options.KAFKA,
     prefix: options.Prefix = options.PREFIX,
     as_json: options.AsJson = False,
+    *,
+    reading: Reading,
 ) -> None:
     """Send tapes to the events topic, months in order. Exits with 1 if rows were rejected."""
     from stagewire.publishing import publish_tape
@@ -23,7 +27,7 @@ def publish(
 
     settings = read_settings(kafka=kafka, prefix=prefix)
     with kafka_errors(settings):
-        installation, tape = read_installation(settings), read_tape(tapes)
+        installation, tape = read_installation(settings), read_tape(tapes, reading)
         with progress("Publishing", len(tape)) as advance:
             counts, first_rejects = publish_tape(settings, installation, tape, advance)
     if as_json:

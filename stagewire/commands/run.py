@@ -5,11 +5,13 @@ import typer
 
 from stagewire import options
 from stagewire.console import print_json, progress, say
+from stagewire.tapes.reading import Reading, reads_tables
 
 app = typer.Typer()
 
 
 @app.command(rich_help_panel="On files")
+@reads_tables
 def run(
     tapes: options.Tapes,
     model: options.ModelPack,
@@ -22,6 +24,8 @@ def run(
     history_months: options.HistoryMonths = None,
     max_gap_months: options.MaxGapMonths = None,
     as_json: options.AsJson = False,
+    *,
+    reading: Reading,
 ) -> None:
     """Do the whole job on files, without Kafka. Exits with 1 if rows were rejected, and 2 if nothing could be done."""
     from processors.records import Rejected
@@ -31,7 +35,7 @@ def run(
     from stagewire.tapes.tape import read_tape
 
     pack, adjusted = load_pack(model), load_adjustments(adjustments) if adjustments else None
-    job = Job(read_tape(tapes), pack, keep_open, adjusted, history_months, max_gap_months)
+    job = Job(read_tape(tapes, reading), pack, keep_open, adjusted, history_months, max_gap_months)
     out.mkdir(parents=True, exist_ok=True)
     with progress("Staging", len(job.tape)) as advance, run_job(job, state, advance) as finished:
         finished.results.write(out)

@@ -9,8 +9,8 @@ import polars as pl
 
 from processors.admission import beyond_record_time
 from processors.cells import parse_events
+from processors.events import Events
 from processors.model import Model
-from processors.months import Events
 from processors.periods import PATTERN, format_period, month_number, parse_period
 from processors.records import Rejected
 from processors.refusals import Code, Refusal

@@ -17,6 +17,7 @@ from processors.errors import StagewireError
 from processors.event import EVENT_KINDS, Kind
 from processors.records import Rejected
 from processors.refusals import Code, Refusal
+from stagewire.tapes.reading import Reading
 from stagewire.tapes.text import read_text
 from state.outputs import rejection
 
@@ -42,8 +43,8 @@ class Tape:
         return digest.hexdigest()
 
 
-def read_tape(paths: Sequence[Path]) -> Tape:
-    tapes = [_read_csv(path) for path in paths]
+def read_tape(paths: Sequence[Path], reading: Reading) -> Tape:
+    tapes = [_read_csv(path, reading) for path in paths]
     return Tape(pl.concat([tape.cells for tape in tapes], how="diagonal"), [each for t in tapes for each in t.rejected])
 
 
@@ -59,8 +60,8 @@ def tape_of_frame(frame: Any) -> Tape:
     return Tape(_event_cells(text, "the data frame"), [])
 
 
-def _read_csv(path: Path) -> Tape:
-    lines = list(io.StringIO(read_text(path), newline=""))
+def _read_csv(path: Path, reading: Reading) -> Tape:
+    lines = list(io.StringIO(read_text(path, reading.encoding), newline=""))
     reader = csv.reader(lines, strict=True)
     rows, rejected, start = [], [], 0
     try:

@@ -8,13 +8,14 @@ from pathlib import Path
 from processors.errors import StagewireError
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, encoding: str | None = None) -> str:
     """UTF-8, or UTF-16 with a mark; gzip is unpacked."""
     try:
         content = path.read_bytes()
         if content.startswith(b"\x1f\x8b"):
             content = gzip.decompress(content)
-        return content.decode("utf-16" if content[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE) else "utf-8-sig")
+        marked = content[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
+        return content.decode(encoding or ("utf-16" if marked else "utf-8-sig"))
     except (gzip.BadGzipFile, EOFError, zlib.error) as error:
         raise StagewireError(f"{path} is a damaged gzip file: {error}") from None
     except OSError as error:

@@ -20,9 +20,10 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from processors.model import Limits
 from processors.money import format_money
+from state.connection import connect
 from state.embedded import start_redis
 from state.process import claim_port
-from state.store import RedisStore, connect
+from state.store import RedisStore
 from state.view import View
 from stream.broker import start_kafka
 from stream.installation import install, wait_for_broker

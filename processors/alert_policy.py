@@ -1,0 +1,7 @@
+"""The `[alerts]` section of a model pack."""
+
+from processors.section import Section
+
+
+class Alerts(Section):
+    """When to warn."""

@@ -1,0 +1,1 @@
+"""Fitting models. These modules may need the `calibrate` extra, and a worker never imports them."""

@@ -1,0 +1,1 @@
+"""Fit a PD model or a credit cycle, as plain data that a pack names."""

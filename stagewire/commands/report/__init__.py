@@ -1,0 +1,1 @@
+"""Reports from the live book, or from the state of `run`."""

@@ -1,0 +1,1 @@
+"""Define, model and tune the significant increase in credit risk."""
