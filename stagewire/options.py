@@ -25,6 +25,13 @@ Tapes = Annotated[list[Path], Argument(metavar="TAPE...", help="Files of events.
 StateFolder = Annotated[
     Path | None, Option("--state", metavar="DIR", help="Read the state of `stagewire run`, not the live Redis.")
 ]
+_SELECTION = "Selection"
+FirstMonth = Annotated[
+    str | None, Option("--from", metavar="PERIOD", help="The first month, as YYYY-MM.", rich_help_panel=_SELECTION)
+]
+LastMonth = Annotated[str | None, Option("--to", metavar="PERIOD", help="The last month.", rich_help_panel=_SELECTION)]
+Segment = Annotated[str | None, Option("--segment", help="Only this segment.", rich_help_panel=_SELECTION)]
+Currency = Annotated[str | None, Option("--currency", help="Only this currency.", rich_help_panel=_SELECTION)]
 HistoryMonths = Annotated[
     int | None,
     Option(envvar="STAGEWIRE_HISTORY_MONTHS", min=1, max=600, help="Months kept of each account; by default 13."),

@@ -1,0 +1,85 @@
+"""The roll-forwards by stage of the allowance (IFRS 7.35H) and of the gross carrying amount (IFRS 7.35I)."""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
+
+from processors.drivers import DRIVERS
+from processors.event import Kind
+from processors.money import format_money
+from processors.totals import FLOWS, Page, sum_of
+from stagewire.reports.selection import Selection, cells
+from stagewire.reports.sheets import Report, Sheet
+from state.view import View
+
+Flow = dict[str, Any]
+Changes = Callable[[Flow], dict[str, int]]
+"""What a flow adds to an amount once that stands in its new stage, by line. It sums to closing less opening."""
+Roll = dict[str, Counter[tuple[str, str]]]
+"""By currency, the amount at each line and column."""
+
+COLUMNS = ("stage_1", "stage_2", "stage_3", "poci")
+TRANSFERS = tuple(f"transfer_to_{column}" for column in COLUMNS[:3])
+_FIRST_LINES = ("opening", "brought_in", "segment_change", *TRANSFERS)
+_GROSS_LINES = ("new_business", "derecognition", "drawn_or_repaid", "write_off", "correction")
+
+
+def allowance_report(view: View, selection: Selection) -> Report:
+    return _report("Loss allowance", view, selection, "ecl", drivers, DRIVERS)
+
+
+def gross_report(view: View, selection: Selection) -> Report:
+    return _report("Gross carrying amount", view, selection, "gross", _gross_changes, _GROSS_LINES)
+
+
+def drivers(flow: Flow) -> dict[str, int]:
+    return {name: flow[f"driver_{name}"] for name in DRIVERS}
+
+
+def roll_forward(booked: Mapping[int, Page], selection: Selection, amount: str, changes: Changes) -> Roll:
+    """`booked` has the flows of every month up to the selection's last. Those before its first make the opening."""
+    roll: Roll = defaultdict(Counter)
+    for earlier in (True, False):
+        page = sum_of(page for period, page in booked.items() if (period < selection.first) == earlier)
+        for flow in cells(FLOWS, page):
+            for line, column, value in _steps(flow, selection, flow[f"{amount}_open"], changes):
+                roll[flow["currency"]]["opening" if earlier else line, column] += value
+                roll[flow["currency"]]["closing", column] += value
+    return dict(sorted(roll.items()))
+
+
+def _steps(flow: Flow, selection: Selection, opening: int, changes: Changes) -> Iterator[tuple[str, str, int]]:
+    """As in the journal: the opening amount moves first, and an account that leaves is released where it stood."""
+    stage_to = flow["stage_to"] or flow["stage_from"] or 3
+    old = "poci" if flow["poci_from"] else COLUMNS[(flow["stage_from"] or stage_to) - 1]
+    new = "poci" if flow["poci"] else COLUMNS[stage_to - 1]
+    was_in, is_in = (selection.covers(flow["currency"], flow[name]) for name in ("segment_from", "segment"))
+    if flow["opening"] and was_in:
+        yield "brought_in", old, opening
+    if was_in != is_in:
+        yield "segment_change", old, opening if is_in else -opening
+    if is_in:
+        if old != new:
+            line = "correction" if "poci" in (old, new) else f"transfer_to_{new}"
+            yield from ((line, old, -opening), (line, new, opening))
+        yield from ((line, new, value) for line, value in changes(flow).items())
+
+
+def _gross_changes(flow: Flow) -> dict[str, int]:
+    if flow["kind"] == "correction":
+        line = "correction"
+    else:
+        line = "derecognition" if not flow["stage_to"] else "drawn_or_repaid" if flow["stage_from"] else "new_business"
+    return {line: flow["gross_close"] - flow["gross_open"] + flow["write_off"], "write_off": -flow["write_off"]}
+
+
+def _report(title: str, view: View, selection: Selection, amount: str, changes: Changes, more: Sequence[str]) -> Report:
+    booked, rows = view.pages(FLOWS, last=selection.last), []
+    for currency, roll in roll_forward(booked, selection, amount, changes).items():
+        for line in (*_FIRST_LINES, *more, "closing"):
+            values = {column: roll[line, column] for column in COLUMNS}
+            values["total"] = sum(values.values())
+            money = {column: format_money(value, currency) for column, value in values.items()}
+            rows.append({"currency": currency, "line": line, **money})
+    columns = {"currency": Kind.TEXT, "line": Kind.TEXT} | dict.fromkeys((*COLUMNS, "total"), Kind.MONEY)
+    return Report(selection.describe(booked), {"lines": Sheet(title, columns, rows)})

@@ -1,0 +1,103 @@
+"""A report as plain tables, and its forms: on the terminal, or as JSON, CSV and xlsx."""
+
+import io
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from decimal import Decimal
+from typing import Any
+
+import polars as pl
+
+from processors.event import Kind
+from processors.money import DECIMALS
+from stagewire.console import grouped, print_table, say
+from stagewire.frames import for_spreadsheets, schema_of
+
+_SPREADSHEET_DIGITS = 15
+
+
+@dataclass
+class Sheet:
+    title: str
+    columns: Mapping[str, Kind]
+    rows: list[dict[str, Any]]
+    """Money is a decimal string, in the row's `currency`."""
+
+
+@dataclass
+class Report:
+    heading: dict[str, Any]
+    """What the report covers, and any single figures."""
+    sheets: dict[str, Sheet]
+    notes: list[str] = field(default_factory=list)
+
+    def as_json(self) -> dict[str, Any]:
+        return self.heading | {name: sheet.rows for name, sheet in self.sheets.items()}
+
+    def as_csv(self) -> bytes:
+        """Several tables stand one under the other, told apart by a first column `table`."""
+        frames = []
+        for name, sheet in self.sheets.items():
+            frame = for_spreadsheets(pl.DataFrame(sheet.rows, schema=schema_of(sheet.columns)), sheet.columns)
+            frames.append(frame.insert_column(0, pl.lit(name).alias("table")) if len(self.sheets) > 1 else frame)
+        return pl.concat(frames, how="diagonal_relaxed").write_csv().encode()
+
+    def as_xlsx(self) -> bytes:
+        from xlsxwriter import Workbook
+
+        content = io.BytesIO()
+        with Workbook(content, {"in_memory": True}) as workbook:
+            for name, sheet in self.sheets.items():
+                _fill(workbook, name, sheet)
+            about = [(name, str(value)) for name, value in self.heading.items() if value is not None]
+            rows = [{"name": name, "value": value} for name, value in about + [("note", each) for each in self.notes]]
+            _fill(workbook, "about", Sheet("About", {"name": Kind.TEXT, "value": Kind.TEXT}, rows))
+        return content.getvalue()
+
+    def print(self) -> None:
+        months = " to ".join(dict.fromkeys(filter(None, (self.heading.get("from"), self.heading.get("to")))))
+        segment = self.heading.get("segment") and f"segment {self.heading['segment']}"
+        for sheet in self.sheets.values():
+            shown = {name: kind for name, kind in sheet.columns.items() if name != "currency"}
+            for currency in dict.fromkeys(row.get("currency") for row in sheet.rows):
+                rows = [row for row in sheet.rows if row.get("currency") == currency]
+                print_table(
+                    ", ".join(filter(None, (sheet.title, currency, segment, months))),
+                    [name.replace("_", " ").capitalize().replace("Poci", "POCI") for name in shown],
+                    [[_for_readers(row[name], kind) for name, kind in shown.items()] for row in rows],
+                )
+        if not any(sheet.rows for sheet in self.sheets.values()):
+            say("Nothing is booked in this selection.")
+        for note in self.notes:
+            say(note)
+
+
+def _for_readers(value: Any, kind: Kind) -> str:
+    if value is None:
+        return ""
+    if kind is Kind.MONEY:
+        return grouped(value) if Decimal(value) else "-"
+    return f"{value:.2%}" if kind is Kind.FRACTION else f"{value:,}" if kind is Kind.WHOLE else str(value)
+
+
+def _fill(workbook: Any, name: str, sheet: Sheet) -> None:
+    """Text goes in as text, so that it is never a formula. So does an amount that a spreadsheet would round."""
+    page, bold = workbook.add_worksheet(name), workbook.add_format({"bold": True})
+    places = {
+        each: workbook.add_format({"num_format": "#,##0." + "0" * each if each else "#,##0"}) for each in range(5)
+    }
+    share = workbook.add_format({"num_format": "0.00%"})
+    for column, (header, kind) in enumerate(sheet.columns.items()):
+        page.write_string(0, column, header, bold)
+        for line, row in enumerate(sheet.rows, 1):
+            if (value := row[header]) is None:
+                continue
+            if kind is Kind.MONEY and len(Decimal(value).as_tuple().digits) <= _SPREADSHEET_DIGITS:
+                page.write_number(line, column, float(value), places[DECIMALS[row["currency"]]])
+            elif kind in (Kind.WHOLE, Kind.FRACTION):
+                page.write_number(line, column, value, share if kind is Kind.FRACTION else places[0])
+            else:
+                page.write_string(line, column, str(value))
+        longest = max((len(str(row[header] or "")) for row in sheet.rows), default=0)
+        page.set_column(column, column, min(max(len(header), longest) + 5, 70))
+    page.freeze_panes(1, 0)
