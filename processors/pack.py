@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 
 from processors.alert_policy import Alerts
 from processors.event import Name, Rate, Repayment, Share, Term
+from processors.forms import Form
 from processors.money import Currency
 from processors.policy import Staging
 from processors.section import Section
@@ -63,6 +64,8 @@ class Segment(Section):
     remaining_term: Term
     ccf: Share = 1.0
     """The share of an undrawn limit that counts as exposure."""
+    term_structure: Form | None = None
+    """A fitted model, in place of a flat PD."""
     collateral: Collateral | None = None
     accounts: Chart = Chart()
 
