@@ -1,6 +1,6 @@
 """One partition's book: fetch the states, take the core's step, and draft what it changed.
 
-The worker and the file run both come through here. Nothing is stored until the caller commits the draft.
+The worker and the file run both come through here. Nothing is stored until the caller commits.
 """
 
 import json
@@ -22,8 +22,10 @@ from state import closing, layout
 from state.codec import decode_states, encode_states
 from state.controls import Adjust, Close, Control, Install, Marker, Summary, model_after
 from state.documents import Documents
+from state.feeds import feeds_of
+from state.listing import index_changes
 from state.outputs import Outputs
-from state.store import Draft
+from state.store import Draft, Stamp
 
 
 @dataclass
@@ -93,6 +95,11 @@ class Book:
             self._restage(after, len(before.adjustments.overrides))
         return None
 
+    def commit(self, offset: int) -> Stamp:
+        """Store the draft, with the latest of the alerts and rejects in `outputs`."""
+        self.draft.lookups.feeds = feeds_of(self.outputs)
+        return self.draft.commit(offset)
+
     def _restage(self, model: Model, already_issued: int) -> None:
         starts: dict[str, str] = {}
         for override in model.adjustments.overrides[already_issued:]:
@@ -112,6 +119,7 @@ class Book:
         new = encode_states(accounts.stored, result.states, keep=self.model.limits.history_months + 1)
         columns = accounts.fields, accounts.stored, new
         self.draft.put(*(columns if all(new) else (list(compress(column, new)) for column in columns)))
+        self.draft.lookups.index |= index_changes(accounts.states, result.states)
         self.documents.add_totals(
             movement_totals(result.movements) | report_totals(result.states.months, result.displaced)
         )

@@ -8,6 +8,7 @@ import redis
 from xxhash import xxh3_64_intdigest
 
 from processors.errors import StagewireError
+from state.lookups import FEED_LENGTHS, Feeds, Lookups, counts_key, feed_key, lookup_keys
 
 STATE_FORMAT = 1
 STAMP = b"stamp"
@@ -30,7 +31,7 @@ class Store(Protocol):
     def read(self, fields: Sequence[bytes]) -> tuple[Stamp, list[bytes]]:
         """The stamp and the fields at one instant. A field that does not exist is empty."""
 
-    def write(self, fields: dict[bytes, bytes], old: Stamp, new: Stamp) -> None:
+    def write(self, fields: dict[bytes, bytes], old: Stamp, new: Stamp, lookups: Lookups | None = None) -> None:
         """Write everything or, unless the stamp is still the old one, nothing."""
 
     def scan(self, prefix: bytes) -> Iterator[dict[bytes, bytes]]:
@@ -49,8 +50,8 @@ class RedisStore:
         stamp, *values = self.client.execute_command("HMGET", self.key, STAMP, *fields)
         return _parse_stamp(stamp), [value or b"" for value in values]
 
-    def write(self, fields: dict[bytes, bytes], old: Stamp, new: Stamp) -> None:
-        # Redis does not roll a transaction back, so everything goes in one HSET.
+    def write(self, fields: dict[bytes, bytes], old: Stamp, new: Stamp, lookups: Lookups | None = None) -> None:
+        # Redis does not roll a transaction back, so all that the calculation reads goes in one HSET.
         with self.client.pipeline(transaction=True) as transaction:
             transaction.watch(self.key)
             if _parse_stamp(transaction.execute_command("HGET", self.key, STAMP)) != old:
@@ -58,10 +59,25 @@ class RedisStore:
             transaction.multi()
             stamp = b"%d:%d:%d" % (STATE_FORMAT, *new)
             transaction.execute_command("HSET", self.key, STAMP, stamp, *chain.from_iterable(fields.items()))
+            if old == Stamp():
+                transaction.execute_command("DEL", *lookup_keys(self.key))  # those of a hash that was lost
+            if lookups:
+                lookups.queue(transaction, self.key)
             try:
                 transaction.execute()
             except redis.WatchError:
                 raise StaleStampError from None
+
+    def read_feeds(self) -> tuple[Stamp, Feeds]:
+        """The stamp and the feeds at one instant."""
+        with self.client.pipeline(transaction=True) as transaction:
+            transaction.execute_command("HGET", self.key, STAMP)
+            transaction.hgetall(counts_key(self.key))
+            for name in FEED_LENGTHS:
+                transaction.lrange(feed_key(self.key, name), 0, -1)
+            stamp, counts, *lists = transaction.execute()
+        latest = {name: records[::-1] for name, records in zip(FEED_LENGTHS, lists, strict=True) if records}
+        return _parse_stamp(stamp), Feeds(counts=counts, latest=latest)
 
     def scan(self, prefix: bytes) -> Iterator[dict[bytes, bytes]]:
         cursor: int | None = None
@@ -75,7 +91,7 @@ class RedisStore:
 
 
 class MemoryStore:
-    """For calculations that keep nothing."""
+    """For calculations that keep nothing, and so need no lookups."""
 
     def __init__(self) -> None:
         self.fields: dict[bytes, bytes] = {}
@@ -87,7 +103,7 @@ class MemoryStore:
     def read(self, fields: Sequence[bytes]) -> tuple[Stamp, list[bytes]]:
         return self.current, [self.fields.get(field, b"") for field in fields]
 
-    def write(self, fields: dict[bytes, bytes], old: Stamp, new: Stamp) -> None:
+    def write(self, fields: dict[bytes, bytes], old: Stamp, new: Stamp, lookups: Lookups | None = None) -> None:
         if old != self.current:
             raise StaleStampError
         self.fields |= fields
@@ -105,6 +121,7 @@ class Draft:
         self.start = start
         self.changed: dict[bytes, bytes] = {}
         self.digest = start.digest
+        self.lookups = Lookups()
 
     def get(self, fields: Sequence[bytes]) -> list[bytes]:
         stamp, values = self.store.read(fields)
@@ -121,7 +138,7 @@ class Draft:
         return Stamp(offset, self.digest)
 
     def commit(self, offset: int) -> Stamp:
-        self.store.write(self.changed, self.start, self.stamp_at(offset))
+        self.store.write(self.changed, self.start, self.stamp_at(offset), self.lookups)
         return self.stamp_at(offset)
 
 

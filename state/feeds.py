@@ -1,0 +1,56 @@
+"""The latest alerts and rejects of a batch, as the feeds keep them."""
+
+import json
+from collections import defaultdict
+from functools import cache
+from typing import Any
+
+from processors.columns import Table, select
+from processors.event import Kind, kinds
+from processors.money import format_money
+from processors.periods import format_period
+from processors.reasons import reason_names
+from processors.records import Alert, Rejected
+from state.lookups import ALERTS, FEED_LENGTHS, REJECTED, Feeds
+from state.outputs import Outputs
+
+_EXAMPLE_CHARACTERS = 1000
+
+
+def feeds_of(outputs: Outputs) -> Feeds:
+    feeds = Feeds()
+    for table in outputs.tables.get("alerts", []):
+        feeds.add(ALERTS, len(table["currency"]), _alerts(select(table, slice(-FEED_LENGTHS[ALERTS], None))))
+    by_feed = defaultdict(list)
+    for each in outputs.rejected:
+        by_feed[REJECTED[each.code]].append(each)
+    for name, rejected in by_feed.items():
+        feeds.add(name, len(rejected), [_example(each) for each in rejected[-FEED_LENGTHS[name] :]])
+    return feeds
+
+
+@cache
+def _alert_fields() -> dict[str, Kind]:
+    return kinds(Alert)
+
+
+def _alerts(table: Table) -> list[str]:
+    currencies, fields = table["currency"].tolist(), _alert_fields()
+    columns = [_written(table[name].tolist(), kind, currencies) for name, kind in fields.items()]
+    return [json.dumps(dict(zip(fields, row, strict=True))) for row in zip(*columns, strict=True)]
+
+
+def _written(values: list[Any], kind: Kind, currencies: list[str]) -> list[Any]:
+    if kind is Kind.MONEY:
+        return list(map(format_money, values, currencies))
+    if kind is Kind.PERIOD:
+        return list(map(format_period, values))
+    if kind is Kind.REASONS:
+        return list(map(reason_names, values))
+    return [value if value == value else None for value in values]
+
+
+def _example(rejected: Rejected) -> str:
+    start = rejected.original[:_EXAMPLE_CHARACTERS]
+    shortened = {"original": start, "truncated": rejected.truncated or start != rejected.original}
+    return json.dumps(rejected.model_dump(mode="json") | shortened)

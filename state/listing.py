@@ -1,0 +1,96 @@
+"""The index of the accounts that people look for: those with a standing warning, and those in stages 2 and 3.
+
+    member = list, currency, segment, NUL, 16 hexadecimal digits that fall as the rank rises, account id
+
+So each list of a currency and segment is one range, largest first. A member follows from the account's latest month
+alone, and is touched only when it changes.
+"""
+
+from collections.abc import Iterator
+from enum import StrEnum
+
+import numpy as np
+
+from processors.columns import Flags, Ints
+from processors.months import Months, States
+from state import layout
+from state.codec import decode_states
+from state.lookups import Feeds, Lookups, index_key, lookup_keys
+from state.store import RedisStore
+
+_TOP = 2**63 - 1
+_DIGITS = 16
+_SIZE_BITS = 3
+
+
+class Roster(StrEnum):
+    STAGE_2 = "2"
+    STAGE_3 = "3"
+
+
+def index_changes(before: States, changes: States) -> dict[bytes, bool]:
+    """The members that leave and join when accounts get new months."""
+    changed = np.flatnonzero(changes.counts)
+    known = before.counts[changed] > 0
+    old, new = _latest_rows(before)[changed[known]], _latest_rows(changes)[changed]
+    members: dict[bytes, bool] = {}
+    for roster in Roster:
+        was, now = _listed(roster, before.months)[old], _listed(roster, changes.months)[new]
+        both = np.flatnonzero(was & now[known])
+        left, right = old[both], new[known][both]
+        same = _rank(roster, before.months, left) == _rank(roster, changes.months, right)
+        same &= before.months.segment[left] == changes.months.segment[right]
+        was[both[same]] = now[np.flatnonzero(known)[both[same]]] = False
+        members |= dict.fromkeys(_members(roster, before.months, old[was]), False)
+        members |= dict.fromkeys(_members(roster, changes.months, new[now]), True)
+    return members
+
+
+def largest(
+    store: RedisStore, roster: Roster, currency: str, segment: str, limit: int
+) -> tuple[int, list[tuple[int, str]]]:
+    """How many accounts the partition has on a list, and the rank and id of the first."""
+    start = f"{roster}{currency}{segment}\0".encode()
+    span = index_key(store.key), b"[" + start, b"(" + start[:-1] + b"\1"
+    with store.client.pipeline(transaction=False) as reads:
+        count, members = reads.zlexcount(*span).zrangebylex(*span, 0, limit).execute()
+    rests = (member[len(start) :].decode() for member in members)
+    return count, [(_TOP - int(rest[:_DIGITS], 16), rest[_DIGITS:]) for rest in rests]
+
+
+def rebuild(store: RedisStore, feeds: Feeds | None = None) -> None:
+    """For a hash that came some other way than through the log. No worker may write to it meanwhile."""
+
+    def write(lookups: Lookups) -> None:
+        with store.client.pipeline(transaction=True) as transaction:
+            lookups.queue(transaction, store.key)
+            transaction.execute()
+
+    store.client.delete(*lookup_keys(store.key))
+    write(Lookups(feeds=feeds or Feeds()))
+    for part in store.scan(layout.ACCOUNT.encode()):
+        ids = np.array([field[len(layout.ACCOUNT) :].decode() for field in part], object)
+        states = decode_states(ids, list(part.values()), np.full(len(ids), _TOP))
+        write(Lookups(index_changes(States(Months.blank(0), np.zeros_like(states.counts)), states)))
+
+
+def _latest_rows(states: States) -> Ints:
+    return np.cumsum(states.counts) - states.counts
+
+
+def _listed(roster: Roster, months: Months) -> Flags:
+    return months.stage == int(roster)
+
+
+def _rank(roster: Roster, months: Months, rows: Ints) -> Ints:
+    # Only the balance's leading bits count, so that a month's instalment seldom moves an account.
+    balance = np.maximum(months.balance[rows], 0)
+    dropped = np.maximum(np.frexp(balance)[1] - _SIZE_BITS, 0)
+    return balance >> dropped << dropped
+
+
+def _members(roster: Roster, months: Months, rows: Ints) -> Iterator[bytes]:
+    columns = months.currency[rows], months.segment[rows], _TOP - _rank(roster, months, rows), months.account_id[rows]
+    return map(
+        str.encode, map(f"{roster}%s%s\0%016x%s".__mod__, zip(*(each.tolist() for each in columns), strict=True))
+    )
