@@ -1,7 +1,7 @@
 """Options that several commands share."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 from typer import Argument, Option
 
@@ -32,6 +32,11 @@ FirstMonth = Annotated[
 LastMonth = Annotated[str | None, Option("--to", metavar="PERIOD", help="The last month.", rich_help_panel=_SELECTION)]
 Segment = Annotated[str | None, Option("--segment", help="Only this segment.", rich_help_panel=_SELECTION)]
 Currency = Annotated[str | None, Option("--currency", help="Only this currency.", rich_help_panel=_SELECTION)]
+ReportForm = Annotated[
+    Literal["table", "json", "csv", "xlsx"] | None,
+    Option("--format", help="By default what the name of --out says, or else a table."),
+]
+ReportFile = Annotated[Path | None, Option("--out", metavar="FILE", help="Write the report here.")]
 HistoryMonths = Annotated[
     int | None,
     Option(envvar="STAGEWIRE_HISTORY_MONTHS", min=1, max=600, help="Months kept of each account; by default 13."),

@@ -13,8 +13,8 @@ from stagewire.reports.sheets import Report, Sheet
 from state.view import View
 
 Flow = dict[str, Any]
-Changes = Callable[[Flow], dict[str, int]]
-"""What a flow adds to an amount once that stands in its new stage, by line. It sums to closing less opening."""
+Measure = Callable[[Flow], tuple[int, dict[str, int]]]
+"""A flow's opening amount, and by line what it adds once that stands in its new stage."""
 Roll = dict[str, Counter[tuple[str, str]]]
 """By currency, the amount at each line and column."""
 
@@ -25,30 +25,37 @@ _GROSS_LINES = ("new_business", "derecognition", "drawn_or_repaid", "write_off",
 
 
 def allowance_report(view: View, selection: Selection) -> Report:
-    return _report("Loss allowance", view, selection, "ecl", drivers, DRIVERS)
+    return _report("Loss allowance", view, selection, measure_allowance, DRIVERS)
 
 
 def gross_report(view: View, selection: Selection) -> Report:
-    return _report("Gross carrying amount", view, selection, "gross", _gross_changes, _GROSS_LINES)
+    return _report("Gross carrying amount", view, selection, _measure_gross, _GROSS_LINES)
 
 
-def drivers(flow: Flow) -> dict[str, int]:
-    return {name: flow[f"driver_{name}"] for name in DRIVERS}
+def measure_allowance(flow: Flow) -> tuple[int, dict[str, int]]:
+    return flow["ecl_open"], {name: flow[f"driver_{name}"] for name in DRIVERS}
 
 
-def roll_forward(booked: Mapping[int, Page], selection: Selection, amount: str, changes: Changes) -> Roll:
+def business_line(flow: Flow, ordinary: str) -> str:
+    """The line of a change that is not split into drivers."""
+    if flow["kind"] == "correction":
+        return "correction"
+    return "derecognition" if not flow["stage_to"] else ordinary if flow["stage_from"] else "new_business"
+
+
+def roll_forward(booked: Mapping[int, Page], selection: Selection, measure: Measure) -> Roll:
     """`booked` has the flows of every month up to the selection's last. Those before its first make the opening."""
     roll: Roll = defaultdict(Counter)
     for earlier in (True, False):
         page = sum_of(page for period, page in booked.items() if (period < selection.first) == earlier)
         for flow in cells(FLOWS, page):
-            for line, column, value in _steps(flow, selection, flow[f"{amount}_open"], changes):
+            for line, column, value in _steps(flow, selection, *measure(flow)):
                 roll[flow["currency"]]["opening" if earlier else line, column] += value
                 roll[flow["currency"]]["closing", column] += value
     return dict(sorted(roll.items()))
 
 
-def _steps(flow: Flow, selection: Selection, opening: int, changes: Changes) -> Iterator[tuple[str, str, int]]:
+def _steps(flow: Flow, selection: Selection, opening: int, changes: dict[str, int]) -> Iterator[tuple[str, str, int]]:
     """As in the journal: the opening amount moves first, and an account that leaves is released where it stood."""
     stage_to = flow["stage_to"] or flow["stage_from"] or 3
     old = "poci" if flow["poci_from"] else COLUMNS[(flow["stage_from"] or stage_to) - 1]
@@ -62,20 +69,17 @@ def _steps(flow: Flow, selection: Selection, opening: int, changes: Changes) -> 
         if old != new:
             line = "correction" if "poci" in (old, new) else f"transfer_to_{new}"
             yield from ((line, old, -opening), (line, new, opening))
-        yield from ((line, new, value) for line, value in changes(flow).items())
+        yield from ((line, new, value) for line, value in changes.items())
 
 
-def _gross_changes(flow: Flow) -> dict[str, int]:
-    if flow["kind"] == "correction":
-        line = "correction"
-    else:
-        line = "derecognition" if not flow["stage_to"] else "drawn_or_repaid" if flow["stage_from"] else "new_business"
-    return {line: flow["gross_close"] - flow["gross_open"] + flow["write_off"], "write_off": -flow["write_off"]}
+def _measure_gross(flow: Flow) -> tuple[int, dict[str, int]]:
+    change = flow["gross_close"] - flow["gross_open"] + flow["write_off"]
+    return flow["gross_open"], {business_line(flow, "drawn_or_repaid"): change, "write_off": -flow["write_off"]}
 
 
-def _report(title: str, view: View, selection: Selection, amount: str, changes: Changes, more: Sequence[str]) -> Report:
+def _report(title: str, view: View, selection: Selection, measure: Measure, more: Sequence[str]) -> Report:
     booked, rows = view.pages(FLOWS, last=selection.last), []
-    for currency, roll in roll_forward(booked, selection, amount, changes).items():
+    for currency, roll in roll_forward(booked, selection, measure).items():
         for line in (*_FIRST_LINES, *more, "closing"):
             values = {column: roll[line, column] for column in COLUMNS}
             values["total"] = sum(values.values())

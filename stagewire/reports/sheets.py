@@ -1,13 +1,16 @@
 """A report as plain tables, and its forms: on the terminal, or as JSON, CSV and xlsx."""
 
 import io
+import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from decimal import Decimal
+from pathlib import Path
 from typing import Any
 
 import polars as pl
 
+from processors.errors import StagewireError
 from processors.event import Kind
 from processors.money import DECIMALS
 from stagewire.console import grouped, print_table, say
@@ -30,6 +33,19 @@ class Report:
     """What the report covers, and any single figures."""
     sheets: dict[str, Sheet]
     notes: list[str] = field(default_factory=list)
+
+    def show(self, form: str | None, out: Path | None = None) -> None:
+        """In one of the forms, on standard output or in a file. By default the file's ending gives the form."""
+        form = form or (out.suffix.lower()[1:] if out else "table")
+        writers = {"json": self._as_json_text, "csv": self.as_csv, "xlsx": self.as_xlsx}
+        if out and form not in writers:
+            raise StagewireError(f"cannot write {out} in that form; end its name in .csv, .json or .xlsx")
+        if form == "xlsx" and not out:
+            raise StagewireError("a workbook needs a file; add --out report.xlsx")
+        if form == "table":
+            self.print()
+        else:
+            deliver(writers[form](), out)
 
     def as_json(self) -> dict[str, Any]:
         return self.heading | {name: sheet.rows for name, sheet in self.sheets.items()}
@@ -70,6 +86,16 @@ class Report:
             say("Nothing is booked in this selection.")
         for note in self.notes:
             say(note)
+
+    def _as_json_text(self) -> bytes:
+        return json.dumps(self.as_json(), indent=2, allow_nan=False).encode() + b"\n"
+
+
+def deliver(content: bytes, out: Path | None) -> None:
+    if out:
+        out.write_bytes(content)
+    else:
+        print(content.decode(), end="")
 
 
 def _for_readers(value: Any, kind: Kind) -> str:

@@ -1,0 +1,45 @@
+"""The journal summed by month, segment and currency, and what it adds to each ledger account."""
+
+from collections import Counter
+
+import numpy as np
+
+from processors.columns import select
+from processors.event import Kind
+from processors.journal import segment_entries
+from processors.money import format_money
+from processors.periods import format_period
+from processors.totals import FLOWS
+from stagewire.reports.selection import Selection
+from stagewire.reports.sheets import Report, Sheet
+from state.view import View
+
+_SIDES = {"debit": Kind.MONEY, "credit": Kind.MONEY}
+_LINES = dict.fromkeys(("entry_id", "period", "segment", "currency", "gl_account", "memo"), Kind.TEXT) | _SIDES
+_BALANCES = {"currency": Kind.TEXT, "gl_account": Kind.TEXT} | _SIDES
+
+
+def journal_report(view: View, selection: Selection) -> Report:
+    booked = view.pages(FLOWS, selection.first, selection.last)
+    flows = FLOWS.table(booked)
+    covered = np.array(list(map(selection.covers, flows["currency"], flows["segment"])), np.bool_)
+    entries = segment_entries(select(flows, covered), view.model())
+
+    lines, net = [], Counter[tuple[str, str]]()
+    for values in zip(*(entries[name].tolist() for name in _LINES), strict=True):
+        line = dict(zip(_LINES, values, strict=True))
+        amount = line["debit"] - line["credit"]
+        net[line["currency"], line["gl_account"]] += amount
+        lines.append(line | {"period": format_period(line["period"])} | _sides(amount, line["currency"]))
+    balances = [
+        {"currency": currency, "gl_account": account} | _sides(amount, currency)
+        for (currency, account), amount in sorted(net.items())
+    ]
+    return Report(
+        selection.describe(booked),
+        {"lines": Sheet("Journal", _LINES, lines), "balances": Sheet("Net postings", _BALANCES, balances)},
+    )
+
+
+def _sides(debit: int, currency: str) -> dict[str, str]:
+    return {"debit": format_money(max(debit, 0), currency), "credit": format_money(max(-debit, 0), currency)}
