@@ -4,6 +4,7 @@ import functools
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Option
@@ -16,6 +17,10 @@ class Reading:
     encoding: Annotated[
         str | None, Option(help="The files' encoding, such as cp1252.", rich_help_panel="Reading files")
     ] = None
+    mapping: Annotated[Path | None, Option(metavar="FILE", help="A mapping file.", rich_help_panel="Reading files")] = (
+        None
+    )
+    layout: Annotated[str | None, Option(help="uci-cards", rich_help_panel="Reading files")] = None
 
 
 def reads_tables(command: Callable[..., None]) -> Callable[..., None]:

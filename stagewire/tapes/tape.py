@@ -15,8 +15,11 @@ import polars as pl
 from processors.cells import JSON_NUMBER, trimmed
 from processors.errors import StagewireError
 from processors.event import EVENT_KINDS, Kind
+from processors.mapping import column_key
 from processors.records import Rejected
 from processors.refusals import Code, Refusal
+from processors.translation import apply_mapping
+from stagewire.tapes.mappings import load_mapping
 from stagewire.tapes.reading import Reading
 from stagewire.tapes.text import read_text
 from state.outputs import rejection
@@ -65,7 +68,7 @@ def _read_csv(path: Path, reading: Reading) -> Tape:
     reader = csv.reader(lines, strict=True)
     rows, rejected, start = [], [], 0
     try:
-        header = [name.strip().lower() for name in next(reader, [])]
+        header = [column_key(name) for name in next(reader, [])]
         start = reader.line_num
         for row in reader:
             origin, original = f"{path.name} row {start + 1}", "".join(lines[start : reader.line_num]).rstrip("\r\n")
@@ -80,7 +83,18 @@ def _read_csv(path: Path, reading: Reading) -> Tape:
     if twice := [name for name in header if header.count(name) > 1]:
         raise StagewireError(f"{path} has two columns named {twice[0]!r}")
     text = pl.DataFrame(rows, schema=dict.fromkeys([*header, ORIGIN, ORIGINAL], pl.String), orient="row")
-    return Tape(_event_cells(text, str(path)), rejected)
+    named = Path(__file__).with_name("layouts") / f"{reading.layout}.toml" if reading.layout else reading.mapping
+    if not named:
+        return Tape(_event_cells(text, str(path)), rejected)
+    mapping = load_mapping(named)
+    if unfold := mapping.unfold:
+        text = pl.concat(
+            text.with_columns(period=pl.lit(period), **{name: each[at] for name, each in unfold.columns.items()})
+            for at, period in enumerate(unfold.periods)
+        )
+    cells, kept, refusals = apply_mapping(mapping, text)
+    rejected += [rejection(each, text[ORIGIN][each.row], text[ORIGINAL][each.row].encode()) for each in refusals]
+    return Tape(cells.hstack(text.select(ORIGIN, ORIGINAL)[kept]), rejected)
 
 
 def _event_cells(text: pl.DataFrame, source: str) -> pl.DataFrame:

@@ -1,0 +1,1 @@
+"""Public data sets that `--layout` reads as they are published."""
