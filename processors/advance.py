@@ -6,6 +6,7 @@ from processors.adjustments import in_force
 from processors.columns import Flags, Floats, Ints
 from processors.defaults import remember_defaults
 from processors.delinquency import payments_in_arrears, push_month
+from processors.early_warning import stage_at_stake, standing_warnings
 from processors.ecl import expected_credit_loss, expected_loss
 from processors.events import Events
 from processors.model import Model
@@ -57,13 +58,16 @@ def _calculate(before: Months, month: Months, pack: Pack, model: Model) -> None:
     remember_origination(before, month, new, terms, pack, month.pack)
     month.is_poci = np.where(new, month.poci & pack.ledger.poci, before.is_poci)
     curves = current_curves(month, terms, pack)
+    pd = compare_pd(month, terms, curves, pack, model)
 
-    _stage(before, month, first, closed, compare_pd(month, terms, curves, pack, model).holds, pack)
+    _stage(before, month, first, closed, pd.holds, pack)
     month.stage = _overridden(month, model)
     month.reasons |= named((Reason.OVERRIDE, month.stage != month.model_stage))
     month.opened = (month.stage > 0).astype(np.int64) - (before.stage > 0)
 
     _value(before, month, terms, curves)
+    month.warnings = standing_warnings(before, month, terms, pd, pack)
+    _value_warnings(month, pack)
     remember_defaults(before, month, before.stage, month.stage)
     month.written_off = before.written_off + month.write_off
     month.recovered = before.recovered + month.recovery
@@ -113,6 +117,12 @@ def _value(before: Months, month: Months, terms: Terms, curves: Curves) -> None:
         month.ecl_undrawn = round_money(month.ecl * terms.undrawn_exposure / np.maximum(terms.exposure, 1e-9))
     if (month.stage != month.model_stage).any():
         month.override_effect = month.ecl - _allowance(month, terms, curves, month.model_stage)
+
+
+def _value_warnings(month: Months, pack: Pack) -> None:
+    if len(rows := np.flatnonzero(month.warnings)):
+        warned = month.take(rows)
+        month.at_stake[rows] = np.abs(allowance_at(warned, stage_at_stake(warned), pack) - warned.ecl)
 
 
 def _allowance(month: Months, terms: Terms, curves: Curves, stage: Ints) -> Ints:

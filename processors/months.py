@@ -1,8 +1,9 @@
 """What is known of an account in a month: the event as reported, and what follows from it."""
 
 from dataclasses import dataclass
+from math import nan
 
-from processors.columns import Flags, Ints, Texts, column
+from processors.columns import Flags, Floats, Ints, Texts, column
 from processors.defaults import DefaultHistory
 from processors.origination import Origination
 from processors.periods import NEVER
@@ -38,6 +39,11 @@ class Months(DefaultHistory, Origination):
     ecl_undrawn: Ints = column(70, 0)  # the part of the ECL that is on the undrawn limit
     override_effect: Ints = column(71, 0)  # the part of the ECL that an override added
     el: Ints = column(72, 0)
+
+    # Early warning.
+    warnings: Ints = column(80, 0)  # those that stand, as bits of `early_warning.EarlyWarning`
+    at_stake: Ints = column(81, 0)  # under a warning: the gap between the allowance and that of `stage_at_stake`
+    score: Floats = column(82, nan)  # of the pack's SICR model, for a performing account
 
     # Sums over the account's life, so that a correction posts a difference.
     written_off: Ints = column(73, 0)

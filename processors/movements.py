@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from processors.alerts import warnings_begun
 from processors.columns import Flags, Ints, Table, select
 from processors.drivers import attribute
 from processors.model import Model
@@ -12,7 +13,7 @@ EVENT, CORRECTION, BORROWER, OVERRIDE, OVERLAY = range(len(KINDS))
 
 
 def movements_between(before: Months, after: Months, kind: Ints, period: Ints, revision: Ints, model: Model) -> Table:
-    """The columns of `records.Movement`, and those that the journal and the totals need beside them."""
+    """The columns of `records.Movement`, and those that the journal, totals and alerts need beside them."""
     opening = (before.sequence == 0) & (after.opening_stage > 0)
     _open_at_go_live(before, after, opening)
     write_off = after.written_off - before.written_off
@@ -41,6 +42,8 @@ def movements_between(before: Months, after: Months, kind: Ints, period: Ints, r
         "ior": after.el - before.el + write_off,
         **{f"driver_{name}": amounts for name, amounts in drivers.items()},
         "pack_hash": after.pack,
+        "score": after.score,
+        **warnings_begun(before, after, model),
         "opening": opening,
         "segment_from": np.where(new, after.segment, before.segment),
         "pack_from": np.where(new, after.pack, before.pack),
@@ -77,4 +80,5 @@ def _open_at_go_live(before: Months, after: Months, opening: Flags) -> None:
         held.balance = np.maximum(held.balance, 0) + held.write_off
         for blank in (held.ecl_undrawn, held.override_effect, held.written_off, held.recovered, held.unwound):
             blank[:] = 0
+        held.warnings[:] = 0
         before.put(opening, held)

@@ -4,6 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from processors.alert_policy import AlertReason
 from processors.event import Kind
 from processors.periods import Period
 from processors.refusals import Code
@@ -14,6 +15,7 @@ Flag = Annotated[bool, Kind.FLAG]
 Month = Annotated[Period, Kind.PERIOD]
 Money = Annotated[str, Field(pattern=r"^-?[0-9]+(\.[0-9]+)?$"), Kind.MONEY]
 Stage = Annotated[int, Field(ge=0, le=3), Kind.WHOLE]
+Figure = Annotated[float, Kind.FRACTION]
 Reasons = Annotated[list[str], Kind.REASONS]
 
 
@@ -65,6 +67,8 @@ class Movement(_Change):
     driver_write_off: Money
     driver_correction: Money
     pack_hash: Text
+    score: Annotated[float | None, Kind.FRACTION]
+    """The SICR model's score. Null without a model, in default and off the book."""
 
 
 class Migration(_Change):
@@ -77,11 +81,25 @@ class Migration(_Change):
 
 
 class Alert(Record):
-    """An early warning."""
+    """An early warning, sent once in each episode."""
 
+    alert_id: Text
     account_id: Text
+    """Empty where the alert is on a segment."""
     period: Month
+    reason: Annotated[AlertReason, Kind.TEXT]
+    segment: Text
     currency: Text
+    stage: Stage
+    """0 where the alert is on a segment."""
+    allowance: Money
+    allowance_at_stake: Money
+    """For an account in stage 1, what stage 2 would add. In stage 2 or 3, what a cure would release."""
+    value: Figure
+    """What was measured: months, a PD, a score or a rate."""
+    threshold: Figure
+    """What the value is held against."""
+    pack_hash: Text
 
 
 class JournalLine(Record):

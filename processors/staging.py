@@ -1,6 +1,7 @@
 """The staging rules. The first that applies decides, and every trigger that fired is named."""
 
 from dataclasses import dataclass
+from enum import IntFlag
 
 import numpy as np
 
@@ -73,8 +74,8 @@ def probation_months(was_forborne: Flags, policy: Staging) -> tuple[Ints, Ints]:
     return np.where(was_forborne, longer[0], usual[0]), np.where(was_forborne, longer[1], usual[1])
 
 
-def named(*findings: tuple[Reason, Flags]) -> Ints:
-    """The reasons that hold, as bits."""
+def named(*findings: tuple[IntFlag, Flags]) -> Ints:
+    """The reasons or warnings that hold, as bits."""
     bits = np.zeros(len(findings[0][1]), np.int64)
     for reason, holds in findings:
         bits |= holds * int(reason)

@@ -4,6 +4,7 @@ import base64
 from collections import defaultdict
 from dataclasses import dataclass, field
 
+from processors.alerts import account_alerts
 from processors.columns import Table
 from processors.journal import account_entries
 from processors.model import Model
@@ -33,6 +34,7 @@ class Outputs:
     def add_movements(self, movements: Table, model: Model) -> None:
         self.add_table("movements", movements)
         self.add_table("migrations", migrations(movements))
+        self.add_table("alerts", account_alerts(movements))
         self.add_table("journal", account_entries(movements, model))
 
 

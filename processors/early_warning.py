@@ -1,0 +1,67 @@
+"""The warnings that stand against an account in a month. Months in a row with the same warning are one episode."""
+
+from enum import IntFlag
+from functools import cache
+
+import numpy as np
+
+from processors.columns import Flags, Ints
+from processors.delinquency import arrears_ago, days_past_due, is_sticky
+from processors.months import Months
+from processors.pack import Pack
+from processors.pd_test import PdComparison
+from processors.policy import Staging
+from processors.reasons import SICR_TRIGGERS, Reason
+from processors.staging import named
+from processors.terms import Terms
+
+
+class EarlyWarning(IntFlag):
+    """Stored as bits, so a value never changes."""
+
+    NEAR_STICKINESS = 1 << 0
+    SCORE = 1 << 1
+    NEAR_PD_THRESHOLD = 1 << 2
+    PROBATION_RELAPSE = 1 << 3
+
+
+@cache
+def warning_names(bits: int) -> tuple[str, ...]:
+    return tuple(str(warning.name).lower() for warning in EarlyWarning(int(bits)))
+
+
+def standing_warnings(before: Months, month: Months, terms: Terms, pd: PdComparison, pack: Pack) -> Ints:
+    in_stage1 = (month.stage == 1) & (month.own_stage == 1)
+    warnings = named(
+        (EarlyWarning.NEAR_STICKINESS, in_stage1 & _near_stickiness(month, pack.staging)),
+        (EarlyWarning.NEAR_PD_THRESHOLD, in_stage1 & _near_pd_threshold(terms, pd, pack)),
+        (EarlyWarning.PROBATION_RELAPSE, (month.stage == month.own_stage) & _relapsed(before, month)),
+    )
+    warnings = np.where(month.carried, before.warnings * (month.stage == before.stage), warnings)
+    return warnings & sum(each for each in EarlyWarning if warning_names(each)[0] not in pack.alerts.off)
+
+
+def stage_at_stake(month: Months) -> Ints:
+    """The stage that a warned account stands to fall to, from stage 1, or else the one that a cure would bring."""
+    return np.where(month.stage == 1, 2, np.maximum(month.stage - 1, 1 + month.is_poci))
+
+
+def _near_stickiness(month: Months, policy: Staging) -> Flags:
+    """One more month without catching up would hold the sticky test."""
+    if policy.stickiness > 1:
+        return is_sticky(month.arrears_window, policy.sicr_arrears, policy.stickiness - 1)
+    return (arrears_ago(month.arrears_window, 0) == policy.sicr_arrears - 1) & (days_past_due(month) > 0)
+
+
+def _near_pd_threshold(terms: Terms, pd: PdComparison, pack: Pack) -> Flags:
+    rise, exempt_up_to = pd.now - pd.expected, pack.staging.pd_test.low_credit_risk_pd
+    near = (rise > 1e-9) & (pd.now < pd.trigger) & (rise >= pack.alerts.pd_near * (pd.trigger - pd.expected) - 1e-9)
+    return near if exempt_up_to is None else near & (terms.pd_12m > exempt_up_to)
+
+
+def _relapsed(before: Months, month: Months) -> Flags:
+    """The warning stands until probation starts again, or the stage changes."""
+    fresh_from_default = before.reasons & (Reason.CURED | SICR_TRIGGERS) == Reason.CURED
+    was_serving = (before.probation > 0) | fresh_from_default & (before.own_stage == 2)
+    stood = (before.warnings & EarlyWarning.PROBATION_RELAPSE != 0) & (month.own_stage == before.own_stage)
+    return (was_serving | stood) & (month.probation == 0) & (month.own_stage >= before.own_stage)
