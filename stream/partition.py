@@ -52,7 +52,7 @@ class Partition:
         self.passed("committed")
 
         # 4. Write states, totals and stamp to Redis, unless its stamp has moved.
-        self.stamp = book.draft.commit(records.end)
+        self.stamp = book.commit(records.end)
         self.passed("stored")
         return book.outputs
 
@@ -106,7 +106,7 @@ class Partition:
             if records := self.reader.read(1.0, before=checkpoint.offset):
                 book = Book(Draft(self.store, stamp), self.number)
                 take_records(book, records)
-                stamp = book.draft.commit(records.end)
+                stamp = book.commit(records.end)
                 self.passed("replayed")
                 deadline = time.monotonic() + _REPLAY_PATIENCE_S
             elif time.monotonic() > deadline:
