@@ -64,8 +64,10 @@ class Offline:
             if len(part.events) and reading is not None and part.events.period[0] > reading:
                 yield self.close(reading)
                 reading = None
-            outputs, refusals = self.take(part.events, now)
-            outputs.rejected += part.rejected + rejections(part.cells, refusals)
+            book = self._open()
+            refusals = book.take_events(part.events, np.full(len(part.events), now))
+            book.outputs.rejected += part.rejected + rejections(part.cells, refusals)
+            outputs = self._commit(book)
             if (outputs.accepted or outputs.duplicates) and not keep_open:
                 reading = int(part.events.period[0])
             yield outputs
@@ -76,5 +78,5 @@ class Offline:
         return Book(Draft(self.store, self.store.stamp()))
 
     def _commit(self, book: Book) -> Outputs:
-        book.draft.commit(book.draft.start.offset + 1)
+        book.commit(book.draft.start.offset + 1)
         return book.outputs
