@@ -1,18 +1,113 @@
-"""When an account was in default, for reports that tell old defaults from new ones."""
+"""What the dashboards and the static pools must remember of an account's defaults.
+
+An account's stake is exposure times LGD: what it would cost in default. Until its first default, few of these
+columns are set or change, so they take next to no room.
+"""
+
+from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from processors.columns import Ints, column
+from processors.columns import Flags, Floats, Ints, Table, column
 from processors.events import Events
+from processors.money import round_money
+from processors.pack import Pack
 from processors.periods import NEVER
+from processors.portable import compiled, expm1, log1p
+from processors.terms import Terms, resolve_terms
+
+if TYPE_CHECKING:
+    from processors.months import Months
+
+LONGEST_WINDOW = 12
+_EVERY_MONTH = (1 << LONGEST_WINDOW) - 1
 
 
 @dataclass
 class DefaultHistory(Events):
-    defaulted: Ints = column(120, NEVER)  # the month in which its last default began
+    lgd_used: Floats = column(120, 0.0)
+    opening_stake: Ints = column(127, 0)  # at go-live, if it was brought in
+    first_default: Ints = column(121, NEVER)  # its static pool for good, whether it cures or defaults again
+    first_loss: Ints = column(122, 0)  # EL and write-off in that month
+    default_stake: Ints = column(123, 0)  # at its latest default, with the LGD that it had while performing
+    unwinding: Ints = column(124, 0)  # by how much time alone has lowered its EL in stage 3
+
+    # As booked, so a correction never rewrites them. These hold on the account's latest month only.
+    booked_in_default: Ints = column(125, 0)  # bit n: in stage 3 at the month end n + 1 months before `booked`
+    booked_write_off: Ints = column(126, NEVER)  # the last month in which a write-off was booked
 
 
-def remember_defaults(before: DefaultHistory, month: DefaultHistory, stage_before: Ints, stage: Ints) -> None:
-    month.defaulted = np.where((stage == 3) & (stage_before != 3), month.period, before.defaulted)
+def follow_defaults(before: Months, month: Months, terms: Terms, pack: Pack) -> None:
+    """Call it once the month is valued."""
+    month.lgd_used = terms.lgd
+    month.opening_stake = before.opening_stake.copy()
+    if len(rows := np.flatnonzero((month.opening_stage > 0) & (before.period == NEVER))):
+        month.opening_stake[rows] = stake(month, rows)
+
+    in_default = before.stage == 3
+    defaults = ~in_default & ((month.stage == 3) | (month.write_off > 0))
+    first = defaults & (before.first_default == NEVER)
+    month.first_default = np.where(first, month.period, before.first_default)
+    month.first_loss = np.where(first, month.el + month.write_off, before.first_loss)
+
+    month.default_stake, month.unwinding = before.default_stake.copy(), before.unwinding.copy()
+    if len(rows := np.flatnonzero(defaults)):
+        lgd = np.where(before.stage[rows] > 0, before.lgd_used[rows], month.lgd_used[rows])
+        month.default_stake[rows] = round_money(lgd * (month.exposure[rows] + month.write_off[rows]))
+    if len(rows := np.flatnonzero(in_default)):
+        month.unwinding[rows] += _unwinding(before.take(rows), pack) * (month.period[rows] - before.period[rows])
+
+
+def stake(months: Months, rows: Ints) -> Ints:
+    return round_money(months.lgd_used[rows] * months.exposure[rows])
+
+
+def remember_defaults(before: Months, month: Months, stage_before: Ints, stage: Ints) -> None:
+    month.first_default = np.where((stage == 3) & (stage_before != 3), month.period, before.first_default)
+
+
+def remember_posting(months: Months, before: Ints, after: Ints) -> None:
+    """Call it once the rows `after` have their booking month."""
+    first = months.sequence[before] == 0
+    passed = np.minimum(months.booked[after] - months.booked[before], LONGEST_WINDOW)
+    in_default = np.where(first, months.opening_stage[after], months.stage[before]) == 3
+    since = in_default * ((1 << passed) - 1)
+    months.booked_in_default[after] = (months.booked_in_default[before] << passed | since) & _EVERY_MONTH
+    writes_off = months.written_off[after] > months.written_off[before]
+    months.booked_write_off[after] = np.where(writes_off, months.booked[after], months.booked_write_off[before])
+
+
+def defaults_differ(months: Months, before: Ints, after: Ints) -> Flags:
+    """Whether a recalculation must be posted for the totals' sake, though it moved no allowance."""
+    remembered = months.first_default, months.first_loss, months.default_stake, months.unwinding
+    differs: Flags = np.any([values[before] != values[after] for values in remembered], axis=0)
+    return differs
+
+
+def default_columns(before: Months, after: Months) -> Table:
+    """What a movement adds to the monthly PL dashboard."""
+    change = after.el * (after.stage == 3) - before.el * (before.stage == 3) + after.written_off - before.written_off
+    return {
+        "new_default_loss": change * (after.booked_in_default & 1 == 0),
+        "variance_open": _variance(before),
+        "variance_close": _variance(after),
+    }
+
+
+def _variance(months: Months) -> Floats:
+    """144 times the variance of a month's loss, stake² h (1 - h) with h = PD / 12. Whole, but too large for 64 bits."""
+    return np.rint(months.el * (12.0 * months.exposure * months.lgd_used - months.el)) * (months.stage < 3)
+
+
+def _unwinding(impaired: Months, pack: Pack) -> Ints:
+    """A month's interest on the net amount (Lemma B 1), less that on the gross amount where the balance accrues it."""
+    earning = np.maximum(impaired.balance, 0) * (1.0 - impaired.lgd_used - pack.ledger.net_interest)
+    return round_money(earning * monthly_rate(resolve_terms(impaired, pack).interest_rate))
+
+
+@compiled
+def monthly_rate(interest_rate: Floats) -> Floats:
+    return np.array([expm1(log1p(rate) / 12.0) for rate in interest_rate])

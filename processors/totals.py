@@ -42,7 +42,7 @@ class Family:
         return {name: np.array(values, object) for name, values in columns.items()}
 
 
-_HELD = ("gross", "ecl", "undrawn", "override", "el")
+_HELD = ("gross", "ecl", "undrawn", "override", "el", "variance")
 
 FLOWS = Family(
     "flows",
@@ -53,7 +53,7 @@ FLOWS = Family(
     (
         "count",
         *(f"{name}_{end}" for name in _HELD for end in ("open", "close")),
-        *("write_off", "recovery"),
+        *("write_off", "recovery", "new_default_loss"),
         *(f"driver_{name}" for name in DRIVERS),
     ),
 )
@@ -66,7 +66,23 @@ POSITIONS = Family("positions", ("currency", "segment", "stage", "poci", "overla
 REPORTS = Family("reports", ("currency", "segment"), ("reported", "opened"))
 """By the period reported: accounts on the book with an event for it, and the net number that came onto the book."""
 
-FAMILIES = {family.name: family for family in (FLOWS, POSITIONS, REPORTS)}
+WINDOWS = Family(
+    "windows", ("currency", "segment", "lag"), ("loss", "defaults", "stake_open", "stake_default", "unwinding")
+)
+"""What a booking period added to the window that opened `lag` month ends before its own. `unwinding` is that of the
+window's old defaults, and the other sums are of its new ones."""
+
+POOLS = Family(
+    "pools",
+    ("currency", "segment", "vintage"),
+    (
+        *("accounts", "first_loss", "el", "write_off", "recovery", "unwinding"),
+        *("collateral", "unsecured", "guarantee", "cure"),
+    ),
+)
+"""What each booking period added to the static pools. `vintage` is the first month of a first default's quarter."""
+
+FAMILIES = {family.name: family for family in (FLOWS, POSITIONS, REPORTS, WINDOWS, POOLS)}
 
 
 def movement_totals(movements: Table) -> Pages:
@@ -93,9 +109,9 @@ def sum_pages(family: Family, table: Table, period: str) -> Pages:
     """Sum a table's rows into pages, by the column that holds their period."""
     if not len(table[period]):
         return {}
-    keys, sums = [period, *family.dimensions], [name for name in family.sums if table[name].any()]
+    keys, sums = [period, *family.dimensions], [name for name in family.sums if name in table and table[name].any()]
     frame = pl.DataFrame({name: table[name].tolist() if table[name].dtype == object else table[name] for name in keys})
-    frame = frame.hstack([pl.Series(name, table[name], pl.Int128) for name in sums])
+    frame = frame.hstack([pl.Series(name, table[name]).cast(pl.Int128) for name in sums])
     pages: Pages = defaultdict(dict)
     for row in frame.group_by(keys).sum().iter_rows():
         if cell := {name: value for name, value in zip(sums, row[len(keys) :], strict=True) if value}:
