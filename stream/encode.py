@@ -7,6 +7,7 @@ import json
 from functools import cache
 
 import numpy as np
+import polars as pl
 from pydantic import BaseModel
 
 from processors.columns import Ints, Table, map_texts, select
@@ -67,10 +68,10 @@ def _write(record: type[BaseModel], table: Table, ending: str, separators: Ints)
 
 
 def _verbatim(values: np.ndarray, kind: Kind) -> list[str]:
+    if kind is Kind.FRACTION:
+        return pl.Series(values, nan_to_null=True).cast(pl.String).fill_null("null").to_list()
     distinct, position = np.unique(values, return_inverse=True)
-    plain = [
-        reason_names(each) if kind is Kind.REASONS else each if each == each else None for each in distinct.tolist()
-    ]
+    plain = [reason_names(each) if kind is Kind.REASONS else each for each in distinct.tolist()]
     return np.array([json.dumps(each, separators=(",", ":")) for each in plain], object)[position].tolist()
 
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 
 import redis
-from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
 from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
@@ -13,6 +13,7 @@ from processors.errors import StagewireError
 from processors.money import DECIMALS
 from processors.refusals import Code
 from state.outputs import Outputs
+from state.reconciliation import read_reconciliation
 from state.view import View
 from stream.partition import Partition
 
@@ -34,6 +35,9 @@ class Metrics:
         self.retakes = Counter(
             "stagewire_retakes", "Failures after which a partition was taken again", registry=registry
         )
+        self.partitions = Gauge("stagewire_partitions", "Partitions of the installation, once known", registry=registry)
+        for outcome in ("accepted", "duplicate", "rejected"):
+            self.events.labels(outcome)
         for code in Code:
             self.rejects.labels(code.value)
 
@@ -64,6 +68,8 @@ class _OwnedPartitions(Collector):
         accounts = GaugeMetricFamily("stagewire_accounts", "Accounts on the book", labels=labels)
         allowance = GaugeMetricFamily("stagewire_allowance", "The allowance, in major units", labels=labels)
         for partition, behind in self.owned():
+            if partition.number == 0:
+                yield from _reconciliation(partition)
             lag.add_metric([str(partition.number)], behind)
             offset.add_metric([str(partition.number)], partition.stamp.offset)
             cells: dict[tuple[str, int], Tally[str]] = {}
@@ -75,3 +81,10 @@ class _OwnedPartitions(Collector):
                 accounts.add_metric(values, total["accounts"])
                 allowance.add_metric(values, total["ecl"] / 10 ** DECIMALS[currency])
         yield from (lag, offset, accounts, allowance)
+
+
+def _reconciliation(partition: Partition) -> Iterator[Metric]:
+    with suppress(redis.RedisError):
+        if last := read_reconciliation(partition.store.client, partition.settings.prefix):
+            yield GaugeMetricFamily("stagewire_reconciliation_ok", "Whether the last reconciliation agreed", last.ok)
+            yield GaugeMetricFamily("stagewire_reconciliation_timestamp_seconds", "When it ran", last.at.timestamp())

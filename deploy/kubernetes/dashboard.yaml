@@ -1,0 +1,35 @@
+apiVersion: apps/v1
+kind: Deployment
+metadata:
+  name: stagewire-dashboard
+spec:
+  replicas: 1
+  selector: {matchLabels: {app: stagewire-dashboard}}
+  template:
+    metadata:
+      labels: {app: stagewire-dashboard}
+    spec:
+      automountServiceAccountToken: false
+      enableServiceLinks: false  # they would set variables that start with STAGEWIRE_
+      securityContext: {runAsNonRoot: true, seccompProfile: {type: RuntimeDefault}}
+      volumes: [{name: scratch, emptyDir: {}}]
+      containers:
+        - name: dashboard
+          image: stagewire
+          args: [serve, --host, 0.0.0.0, --port, "8080"]
+          envFrom: [{configMapRef: {name: stagewire}}, {secretRef: {name: stagewire}}]
+          securityContext: {readOnlyRootFilesystem: true, allowPrivilegeEscalation: false, capabilities: {drop: [ALL]}}
+          volumeMounts: [{name: scratch, mountPath: /tmp}]
+          ports: [{name: web, containerPort: 8080}]
+          resources: {requests: {cpu: 250m, memory: 512Mi}, limits: {memory: 1Gi}}
+          startupProbe: {httpGet: {path: /healthz, port: web}, periodSeconds: 2, failureThreshold: 60}
+          livenessProbe: {httpGet: {path: /healthz, port: web}, timeoutSeconds: 10}
+          readinessProbe: {httpGet: {path: /healthz, port: web}, timeoutSeconds: 10}
+---
+apiVersion: v1
+kind: Service
+metadata:
+  name: stagewire-dashboard
+spec:
+  selector: {app: stagewire-dashboard}
+  ports: [{port: 8080, targetPort: web}]

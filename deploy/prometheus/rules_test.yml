@@ -1,0 +1,100 @@
+# promtool test rules rules_test.yml
+rule_files: [rules.yml]
+evaluation_interval: 1m
+
+tests:
+  - name: a month end's lag passes, and a lasting one alerts
+    interval: 1m
+    input_series:
+      - {series: 'stagewire_lag{partition="0"}', values: "900000x20 0x9 60000x40"}
+      - {series: 'stagewire_lag{partition="1"}', values: "900000x20 0x9 60000x40"}
+    alert_rule_test:
+      - {eval_time: 20m, alertname: StagewireLag}
+      - eval_time: 65m
+        alertname: StagewireLag
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations: {summary: Workers have been far behind the log for half an hour}
+
+  - name: of a busy, an idle and a stuck partition, only the last has stalled
+    interval: 1m
+    input_series:
+      - {series: 'stagewire_lag{partition="0"}', values: "50x10"}
+      - {series: 'stagewire_offset{partition="0"}', values: "0+100x10"}
+      - {series: 'stagewire_lag{partition="1"}', values: "0x10"}
+      - {series: 'stagewire_offset{partition="1"}', values: "7x10"}
+      - {series: 'stagewire_lag{partition="2"}', values: "50x10"}
+      - {series: 'stagewire_offset{partition="2"}', values: "7x10"}
+    alert_rule_test:
+      - eval_time: 10m
+        alertname: StagewirePartitionStalled
+        exp_alerts:
+          - exp_labels: {severity: critical, partition: "2"}
+            exp_annotations: {summary: Partition 2 has events waiting and does not advance}
+
+  - name: a partition that moves is owned, and one that nobody takes is not
+    interval: 1m
+    input_series:
+      - {series: 'stagewire_partitions{instance="a"}', values: "2x15"}
+      - {series: 'stagewire_offset{partition="0",instance="a"}', values: "1x15"}
+      - {series: 'stagewire_offset{partition="1",instance="a"}', values: "1x3 stale"}
+      - {series: 'stagewire_offset{partition="1",instance="b"}', values: "_x5 1x4 stale"}
+    alert_rule_test:
+      - {eval_time: 8m, alertname: StagewirePartitionUnowned}
+      - eval_time: 14m
+        alertname: StagewirePartitionUnowned
+        exp_alerts: &unowned
+          - exp_labels: {severity: critical}
+            exp_annotations: {summary: A partition has no worker that can take it}
+
+  - name: without any worker every partition is unowned
+    interval: 1m
+    input_series: [{series: 'up{job="stagewire"}', values: "0x5"}]
+    alert_rule_test:
+      - {eval_time: 5m, alertname: StagewirePartitionUnowned, exp_alerts: *unowned}
+
+  - name: new rejects alert by their reason, and old ones do not
+    interval: 1m
+    input_series:
+      - {series: 'stagewire_rejects_total{reason="invalid"}', values: "0x9 3x30"}
+      - {series: 'stagewire_rejects_total{reason="conflict"}', values: "8x40"}
+    alert_rule_test:
+      - eval_time: 12m
+        alertname: StagewireRejects
+        exp_alerts:
+          - exp_labels: {severity: warning, reason: invalid}
+            exp_annotations: {summary: Events were rejected as invalid}
+      - {eval_time: 40m, alertname: StagewireRejects}
+
+  - name: a reconciliation fails, and later none runs
+    interval: 5m
+    input_series:
+      - {series: stagewire_reconciliation_ok, values: "1 0 1x600"}
+      - {series: stagewire_reconciliation_timestamp_seconds, values: "0 300 600x600"}
+    alert_rule_test:
+      - {eval_time: 1m, alertname: StagewireReconciliationFailed}
+      - eval_time: 6m
+        alertname: StagewireReconciliationFailed
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations: {summary: The last reconciliation found a difference}
+      - {eval_time: 47h, alertname: StagewireReconciliationOverdue}
+      - eval_time: 49h
+        alertname: StagewireReconciliationOverdue
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations: {summary: No reconciliation has finished for two days}
+
+  - name: stage 2 jumps from 10% to 15%, but a partition shown twice is no jump
+    interval: 5m
+    input_series:
+      - {series: 'stagewire_accounts{partition="0",currency="EUR",stage="1",instance="a"}', values: "90x311 85x12"}
+      - {series: 'stagewire_accounts{partition="0",currency="EUR",stage="2",instance="a"}', values: "10x311 15x12"}
+      - {series: 'stagewire_accounts{partition="0",currency="EUR",stage="2",instance="b"}', values: "_x290 10x12 stale"}
+    alert_rule_test:
+      - {eval_time: 25h, alertname: StagewireStage2Jump}
+      - eval_time: 26h30m
+        alertname: StagewireStage2Jump
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations: {summary: The share of accounts in stage 2 rose by over two points in a day}
