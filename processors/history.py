@@ -1,5 +1,7 @@
 """The months of a batch's accounts while it is calculated."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from processors.advance import advance
@@ -28,7 +30,11 @@ class History:
 
     def as_of(self, accounts: Ints, periods: Ints) -> Ints:
         """Each account's last row up to a period."""
-        rows = self.latest[accounts]
+        return self.back_to(self.latest[accounts], periods)
+
+    def back_to(self, rows: Ints, periods: Ints) -> Ints:
+        """The last row up to a period, in the chain that ends in each of these rows."""
+        rows = np.broadcast_arrays(rows, periods)[0]
         while (later := self.months.period[rows] > periods).any():
             rows = np.where(later, self.previous[rows], rows)
         return rows
@@ -72,3 +78,11 @@ class History:
         self.previous[start:end] = before
         self.size = end
         return np.arange(start, end)
+
+
+class Postings(NamedTuple):
+    """The rows between which each movement runs."""
+
+    history: History
+    before: Ints
+    after: Ints

@@ -7,8 +7,9 @@ import numpy as np
 from processors.admission import admit
 from processors.columns import Ints, Table
 from processors.contagion import spread_defaults
+from processors.defaults import defaults_differ, remember_posting
 from processors.events import Events
-from processors.history import NO_ROW, History
+from processors.history import NO_ROW, History, Postings
 from processors.model import Model
 from processors.months import Months, States
 from processors.movements import BORROWER, CORRECTION, EVENT, OVERRIDE, movements_between
@@ -31,6 +32,7 @@ class Step:
     states: States  # the months that are new or recalculated
     displaced: Months  # the months that those replace
     movements: Table
+    postings: Postings
     refusals: list[Refusal]
     duplicates: int
 
@@ -53,7 +55,7 @@ def step(states: States, batch: Batch, model: Model) -> Step:
             rows, inputs = rows[sieve.passed], inputs.take(sieve.passed)
         if len(rows):
             _take_events(ledger, batch, rows, inputs, model)
-    return Step(*history.changes(), ledger.movements(model), sorted(refusals), duplicates)
+    return Step(*history.changes(), *ledger.movements(model), sorted(refusals), duplicates)
 
 
 def restage(states: States, since: Ints, model: Model) -> Step:
@@ -69,7 +71,7 @@ def restage(states: States, since: Ints, model: Model) -> Step:
     after = history.latest[accounts]
     closed_through = np.full(len(accounts), model.closed_through)
     ledger.post_changes(accounts, before, after, OVERRIDE, closed_through)
-    return Step(*history.changes(), ledger.movements(model), [], 0)
+    return Step(*history.changes(), *ledger.movements(model), [], 0)
 
 
 def _waves(owner: Ints) -> list[Ints]:
@@ -138,14 +140,21 @@ class _Postings:
         months.brought_in[after] = np.where(
             before == NO_ROW, months.opening_allowance[after], months.brought_in[before]
         )
+        remember_posting(months, before, after)
         self.pairs.append(np.stack([order, before, after, kind, period, revision]))
 
     def post_changes(self, order: Ints, before: Ints, after: Ints, kind: int, closed_through: Ints) -> None:
         """Post recalculations that no event of the account's own caused, where they change anything."""
         months = self.history.months
-        for posted in (months.booked, months.sequence, months.brought_in):
+        for posted in (
+            months.booked,
+            months.sequence,
+            months.brought_in,
+            months.booked_in_default,
+            months.booked_write_off,
+        ):
             posted[after] = posted[before]
-        changed = np.zeros(len(after), np.bool_)
+        changed = defaults_differ(months, before, after)
         for values in (months.stage, months.ecl, months.el, months.unwound, months.ecl_undrawn, months.override_effect):
             changed |= values[before] != values[after]
         changed |= months.pack[before] != months.pack[after]
@@ -153,8 +162,9 @@ class _Postings:
         kinds, periods, revisions = np.full(len(after), kind), months.period[after], months.revision[after]
         self.post(order[changed], before[changed], after, kinds, closed_through[changed], periods, revisions)
 
-    def movements(self, model: Model) -> Table:
+    def movements(self, model: Model) -> tuple[Table, Postings]:
         pairs = np.concatenate(self.pairs, axis=1)
         _, before, after, kind, period, revision = pairs[:, np.argsort(pairs[0], kind="stable")]
         months = self.history.months
-        return movements_between(months.take(before), months.take(after), kind, period, revision, model)
+        movements = movements_between(months.take(before), months.take(after), kind, period, revision, model)
+        return movements, Postings(self.history, before, after)

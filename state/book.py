@@ -11,6 +11,7 @@ from itertools import compress
 import numpy as np
 
 from processors.columns import Ints, Texts
+from processors.default_totals import default_totals
 from processors.events import Events
 from processors.model import Model
 from processors.months import States
@@ -117,13 +118,23 @@ class Book:
     def _record(self, accounts: _Accounts, result: Step) -> None:
         # One month more than can be corrected: a recalculation starts from the month before.
         new = encode_states(accounts.stored, result.states, keep=self.model.limits.history_months + 1)
+<<<<<<< ours
         columns = accounts.fields, accounts.stored, new
         self.draft.put(*(columns if all(new) else (list(compress(column, new)) for column in columns)))
         self.draft.lookups.index |= index_changes(accounts.states, result.states)
+=======
+>>>>>>> theirs
         self.documents.add_totals(
-            movement_totals(result.movements) | report_totals(result.states.months, result.displaced)
+            movement_totals(result.movements)
+            | report_totals(result.states.months, result.displaced)
+            | default_totals(result.postings, result.movements, self._whole_histories, self.model)
         )
+        columns = accounts.fields, accounts.stored, new
+        self.draft.put(*(columns if all(new) else (list(compress(column, new)) for column in columns)))
         self.outputs.add_movements(result.movements, self.model)
+
+    def _whole_histories(self, ids: Texts) -> States:
+        return self._fetch(ids, np.zeros(len(ids), np.int64)).states
 
     def _households(self, events: Events) -> dict[str, list[str]]:
         """The accounts that each of the events' borrowers already has."""
