@@ -118,12 +118,7 @@ class Book:
     def _record(self, accounts: _Accounts, result: Step) -> None:
         # One month more than can be corrected: a recalculation starts from the month before.
         new = encode_states(accounts.stored, result.states, keep=self.model.limits.history_months + 1)
-<<<<<<< ours
-        columns = accounts.fields, accounts.stored, new
-        self.draft.put(*(columns if all(new) else (list(compress(column, new)) for column in columns)))
         self.draft.lookups.index |= index_changes(accounts.states, result.states)
-=======
->>>>>>> theirs
         self.documents.add_totals(
             movement_totals(result.movements)
             | report_totals(result.states.months, result.displaced)
