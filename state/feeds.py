@@ -5,13 +5,15 @@ from collections import defaultdict
 from functools import cache
 from typing import Any
 
+import numpy as np
+
 from processors.columns import Table, select
 from processors.event import Kind, kinds
 from processors.money import format_money
 from processors.periods import format_period
 from processors.reasons import reason_names
 from processors.records import Alert, Rejected
-from state.lookups import ALERTS, FEED_LENGTHS, REJECTED, Feeds
+from state.lookups import ACCOUNT_ALERTS, FEED_LENGTHS, REJECTED, SEGMENT_ALERTS, Feeds
 from state.outputs import Outputs
 
 _EXAMPLE_CHARACTERS = 1000
@@ -20,7 +22,11 @@ _EXAMPLE_CHARACTERS = 1000
 def feeds_of(outputs: Outputs) -> Feeds:
     feeds = Feeds()
     for table in outputs.tables.get("alerts", []):
-        feeds.add(ALERTS, len(table["currency"]), _alerts(select(table, slice(-FEED_LENGTHS[ALERTS], None))))
+        # A segment's few alerts stand apart, or the next month's accounts would push them out at once.
+        of_segment = table["account_id"] == ""
+        for name, among in ((ACCOUNT_ALERTS, ~of_segment), (SEGMENT_ALERTS, of_segment)):
+            if len(rows := np.flatnonzero(among)):
+                feeds.add(name, len(rows), _alerts(select(table, rows[-FEED_LENGTHS[name] :])))
     by_feed = defaultdict(list)
     for each in outputs.rejected:
         by_feed[REJECTED[each.code]].append(each)

@@ -6,7 +6,7 @@ So each list of a currency and segment is one range, largest first. A member fol
 alone, and is touched only when it changes.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from enum import StrEnum
 
 import numpy as np
@@ -24,6 +24,7 @@ _SIZE_BITS = 3
 
 
 class Roster(StrEnum):
+    WATCHLIST = "w"
     STAGE_2 = "2"
     STAGE_3 = "3"
 
@@ -47,15 +48,18 @@ def index_changes(before: States, changes: States) -> dict[bytes, bool]:
 
 
 def largest(
-    store: RedisStore, roster: Roster, currency: str, segment: str, limit: int
+    store: RedisStore, roster: Roster, currency: str, segments: Sequence[str], limit: int
 ) -> tuple[int, list[tuple[int, str]]]:
-    """How many accounts the partition has on a list, and the rank and id of the first."""
-    start = f"{roster}{currency}{segment}\0".encode()
-    span = index_key(store.key), b"[" + start, b"(" + start[:-1] + b"\1"
+    """How many accounts the partition has on a list, and the rank and id of the first in each segment."""
+    starts = [f"{roster}{currency}{segment}\0".encode() for segment in segments]
     with store.client.pipeline(transaction=False) as reads:
-        count, members = reads.zlexcount(*span).zrangebylex(*span, 0, limit).execute()
-    rests = (member[len(start) :].decode() for member in members)
-    return count, [(_TOP - int(rest[:_DIGITS], 16), rest[_DIGITS:]) for rest in rests]
+        for start in starts:
+            span = index_key(store.key), b"[" + start, b"(" + start[:-1] + b"\1"
+            reads.zlexcount(*span)
+            reads.zrangebylex(*span, 0, limit)
+        answers = reads.execute()
+    rests = (member.partition(b"\0")[2].decode() for members in answers[1::2] for member in members)
+    return sum(answers[::2]), [(_TOP - int(rest[:_DIGITS], 16), rest[_DIGITS:]) for rest in rests]
 
 
 def rebuild(store: RedisStore, feeds: Feeds | None = None) -> None:
@@ -79,10 +83,12 @@ def _latest_rows(states: States) -> Ints:
 
 
 def _listed(roster: Roster, months: Months) -> Flags:
-    return months.stage == int(roster)
+    return months.warnings != 0 if roster is Roster.WATCHLIST else months.stage == int(roster)
 
 
 def _rank(roster: Roster, months: Months, rows: Ints) -> Ints:
+    if roster is Roster.WATCHLIST:
+        return np.maximum(months.at_stake[rows], 0)
     # Only the balance's leading bits count, so that a month's instalment seldom moves an account.
     balance = np.maximum(months.balance[rows], 0)
     dropped = np.maximum(np.frexp(balance)[1] - _SIZE_BITS, 0)

@@ -1,7 +1,7 @@
 """What a partition keeps beside its hash, so that no page has to read every account. Format 1.
 
 {P:N}:index        a sorted set of accounts, ordered by its members' bytes; see listing.py
-{P:N}:feed:NAME    the latest records of a feed as JSON, newest first: `alerts`, and `rejected:CODE`
+{P:N}:feed:NAME    the latest records of a feed as JSON, newest first: `alerts:KIND` and `rejected:CODE`
 {P:N}:counts       how many records each feed has ever had
 
 They are written in the hash's transaction and never read by the calculation. They stay out of the digest, so that
@@ -17,9 +17,9 @@ from redis.client import Pipeline
 
 from processors.refusals import Code
 
-ALERTS = "alerts"
+ACCOUNT_ALERTS, SEGMENT_ALERTS = "alerts:account", "alerts:segment"
 REJECTED = {code: f"rejected:{code}" for code in Code}
-FEED_LENGTHS = {ALERTS: 100} | dict.fromkeys(REJECTED.values(), 3)
+FEED_LENGTHS = {ACCOUNT_ALERTS: 100, SEGMENT_ALERTS: 100} | dict.fromkeys(REJECTED.values(), 3)
 
 
 class Feeds(BaseModel):

@@ -3,11 +3,12 @@ import random
 
 import pytest
 
+from processors.money import to_minor_units
 from processors.refusals import Code, Refusal
 from state.book import Book
 from state.embedded import private_redis
 from state.listing import Roster, largest, rebuild
-from state.lookups import index_key, lookup_keys, move_lookups
+from state.lookups import ACCOUNT_ALERTS, index_key, lookup_keys, move_lookups
 from state.outputs import rejection
 from state.store import Draft, RedisStore, StaleStampError
 from tests.support.books import Ledger, event, random_book
@@ -29,7 +30,7 @@ def index(store):
 
 
 def ids(store, roster, segment="default", currency="EUR"):
-    return [account for _, account in largest(store, roster, currency, segment, 1000)[1]]
+    return [account for _, account in largest(store, roster, currency, [segment], 1000)[1]]
 
 
 def refuse(store, *originals, code=Code.INVALID):
@@ -42,7 +43,7 @@ def test_a_stage_lists_its_accounts_largest_first_and_lets_them_go(store):
     ledger = Ledger(store, segments={"cards": {"pd_12m": 0.05, "lgd": 0.8, "repayment": "bullet", "remaining_term": 9}})
     sizes = {"small": 100, "<big>": 90_000, "mid\u00e9": 5000}
     ledger.take(*(event(1, name, balance=size, days_past_due=45) for name, size in sizes.items()), event(1, "sound"))
-    assert largest(store, Roster.STAGE_2, "EUR", "default", 1)[0] == 3
+    assert largest(store, Roster.STAGE_2, "EUR", ["default"], 1)[0] == 3
     assert ids(store, Roster.STAGE_2) == ["<big>", "mid\u00e9", "small"]
 
     ledger.take(event(2, "<big>", days_past_due=95), event(2, "small", closed=True, balance=0))
@@ -72,6 +73,23 @@ def test_the_lookups_depend_on_no_batch_cut_and_the_index_can_be_made_from_the_a
     rebuild(cut, whole.read_feeds()[1])
     assert index(cut) == index(whole) != []
     assert whole.read_feeds()[1] == cut.read_feeds()[1]
+
+
+def test_the_watchlist_follows_the_allowance_at_stake_and_the_feed_has_the_alerts(store):
+    ledger = Ledger(store)
+    ledger.take(*(event(1, str(size), balance=1000 * size, days_past_due=30) for size in range(1, 121)))
+    alerts = ledger.rows["alerts"]
+    count, ranked = largest(store, Roster.WATCHLIST, "EUR", ["default"], 2)
+    assert count == 120
+    assert ranked == [
+        (to_minor_units(each["allowance_at_stake"], "EUR"), each["account_id"]) for each in alerts[:-3:-1]
+    ]
+    feeds = store.read_feeds()[1]
+    assert feeds.counts == {ACCOUNT_ALERTS: 120}
+    assert [json.loads(each) for each in feeds.latest[ACCOUNT_ALERTS]] == alerts[-100:]
+
+    ledger.take(event(2, "120"), event(2, "119", days_past_due=60))
+    assert ids(store, Roster.WATCHLIST)[:2] == ["118", "117"]
 
 
 def test_an_instalment_does_not_touch_the_index(store):
