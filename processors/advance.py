@@ -3,8 +3,9 @@
 import numpy as np
 
 from processors.adjustments import in_force
-from processors.columns import Flags, Floats, Ints
-from processors.defaults import remember_defaults
+from processors.behaviour import remember_behaviour
+from processors.columns import Flags, Ints
+from processors.defaults import follow_defaults, monthly_rate
 from processors.delinquency import payments_in_arrears, push_month
 from processors.early_warning import stage_at_stake, standing_warnings
 from processors.ecl import expected_credit_loss, expected_loss
@@ -16,8 +17,9 @@ from processors.origination import remember_origination
 from processors.pack import Pack
 from processors.pd_test import compare_pd
 from processors.periods import NEVER
-from processors.portable import compiled, expm1, log1p
 from processors.reasons import Reason
+from processors.scoring import score
+from processors.sicr_inputs import SicrInputs
 from processors.staging import decide_stage, named
 from processors.term_structure import Curves, current_curves
 from processors.terms import Terms, resolve_terms
@@ -60,6 +62,14 @@ def _calculate(before: Months, month: Months, pack: Pack, model: Model) -> None:
     curves = current_curves(month, terms, pack)
     pd = compare_pd(month, terms, curves, pack, model)
 
+    window = push_month(before.arrears_window, payments_in_arrears(month))
+    # A month without a report counts toward no window or probation, and resets none.
+    month.arrears_window = np.where(month.carried, before.arrears_window, window) * ~closed
+    remember_behaviour(before, month, new)
+    if sicr := pack.staging.sicr_model:
+        inputs = SicrInputs(month, terms, pd, (each.name for each in sicr.inputs), sicr.macro)
+        month.score = np.where(month.carried, before.score, score(sicr, inputs, len(month)))
+
     _stage(before, month, first, closed, pd.holds, pack)
     month.stage = _overridden(month, model)
     month.reasons |= named((Reason.OVERRIDE, month.stage != month.model_stage))
@@ -68,7 +78,7 @@ def _calculate(before: Months, month: Months, pack: Pack, model: Model) -> None:
     _value(before, month, terms, curves)
     month.warnings = standing_warnings(before, month, terms, pd, pack)
     _value_warnings(month, pack)
-    remember_defaults(before, month, before.stage, month.stage)
+    follow_defaults(before, month, terms, pack)
     month.written_off = before.written_off + month.write_off
     month.recovered = before.recovered + month.recovery
     month.unwound = before.unwound + (_unwinding(before, month, pack) if pack.ledger.net_interest else 0)
@@ -76,9 +86,6 @@ def _calculate(before: Months, month: Months, pack: Pack, model: Model) -> None:
 
 def _stage(before: Months, month: Months, first: Flags, closed: Flags, pd_increased: Flags, pack: Pack) -> None:
     before = Months(**vars(before) | {"own_stage": np.where(first, month.opening_stage, before.own_stage)})
-    window = push_month(before.arrears_window, payments_in_arrears(month))
-    # A month without a report counts toward no window or probation, and resets none.
-    month.arrears_window = np.where(month.carried, before.arrears_window, window) * ~closed
     decision = decide_stage(before, month, pd_increased, pack.staging)
     kept_reasons = before.reasons & ~int(Reason.BORROWER_DEFAULT | Reason.OVERRIDE)
     kept_stage = np.maximum(before.own_stage, 2 * month.borrower_default)
@@ -91,6 +98,10 @@ def _stage(before: Months, month: Months, first: Flags, closed: Flags, pd_increa
     reasons = np.where(month.carried, kept_reasons, decision.reasons)
     reasons |= named((Reason.BORROWER_DEFAULT, month.borrower_default), (Reason.POCI, month.is_poci))
     month.reasons = np.where(closed, Reason.CLOSED | reasons & Reason.WRITE_OFF, reasons)
+    if pack.staging.sicr_model:  # it is fitted on performing accounts, and says nothing of the others
+        unscored = closed | (month.model_stage == 3)
+        month.score[unscored] = np.nan
+        month.reasons[unscored] &= ~int(Reason.SICR_MODEL)
 
 
 def _overridden(month: Months, model: Model) -> Ints:
@@ -133,12 +144,7 @@ def _unwinding(before: Months, month: Months, pack: Pack) -> Ints:
     """IFRS 9 5.4.1(b): interest on the allowance of a credit-impaired loan is not income."""
     rows = np.flatnonzero((before.stage == 3) & ~before.is_poci)
     impaired, unwinding = before.take(rows), np.zeros(len(month), np.int64)
-    monthly_rate = _monthly_rate(resolve_terms(impaired, pack).interest_rate)
+    rate = monthly_rate(resolve_terms(impaired, pack).interest_rate)
     months = month.period[rows] - impaired.period
-    unwinding[rows] = round_money((impaired.ecl - impaired.ecl_undrawn) * monthly_rate) * months
+    unwinding[rows] = round_money((impaired.ecl - impaired.ecl_undrawn) * rate) * months
     return unwinding
-
-
-@compiled
-def _monthly_rate(interest_rate: Floats) -> Floats:
-    return np.array([expm1(log1p(rate) / 12.0) for rate in interest_rate])

@@ -1,9 +1,10 @@
 """The `[alerts]` section of a model pack."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
+from processors.event import Name, Share
 from processors.section import Section
 
 AlertReason = Literal["near_stickiness", "score", "near_pd_threshold", "probation_relapse", "sicr_rate", "pl_dashboard"]
@@ -16,3 +17,16 @@ class Alerts(Section):
     """The alerts that are not wanted."""
     pd_near: Annotated[float, Field(gt=0, lt=1)] = 0.75
     """How much of the way from the PD expected at origination to the threshold counts as near."""
+    deviations: Annotated[float, Field(gt=0)] = 3.0
+    """Half the width of a segment's bands, in standard deviations."""
+    sicr_rate_bands: dict[Name, tuple[Share, Share]] = {}
+    """By segment, the lowest and highest SICR rate, in place of a band from its own past."""
+    min_accounts: Annotated[int, Field(ge=1)] = 100
+    """A segment with fewer accounts at risk in a currency has no bands."""
+
+    @model_validator(mode="after")
+    def _bands_run_upwards(self) -> Self:
+        for segment, (low, high) in self.sicr_rate_bands.items():
+            if low > high:
+                raise ValueError(f"sicr_rate_bands.{segment} is [{low}, {high}]; write the lower limit first")
+        return self

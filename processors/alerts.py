@@ -63,6 +63,8 @@ def _measures(month: Months, served: Ints, pack: Pack, model: Model) -> Floats:
 
     note(EarlyWarning.NEAR_STICKINESS, policy.stickiness - 1, policy.stickiness)
     note(EarlyWarning.PROBATION_RELAPSE, served, to_serve)
+    if policy.sicr_model:
+        note(EarlyWarning.SCORE, month.score, policy.sicr_model.cutoff)
     if (month.warnings & EarlyWarning.NEAR_PD_THRESHOLD).any():
         terms = resolve_terms(month, pack)
         pd = compare_pd(month, terms, current_curves(month, terms, pack), pack, model)

@@ -12,7 +12,7 @@ from processors.pack import Pack
 from processors.pd_test import PdComparison
 from processors.policy import Staging
 from processors.reasons import SICR_TRIGGERS, Reason
-from processors.staging import named
+from processors.staging import above_cutoff, named
 from processors.terms import Terms
 
 
@@ -34,6 +34,7 @@ def standing_warnings(before: Months, month: Months, terms: Terms, pd: PdCompari
     in_stage1 = (month.stage == 1) & (month.own_stage == 1)
     warnings = named(
         (EarlyWarning.NEAR_STICKINESS, in_stage1 & _near_stickiness(month, pack.staging)),
+        (EarlyWarning.SCORE, (month.stage < 3) & above_cutoff(month, pack.staging)),
         (EarlyWarning.NEAR_PD_THRESHOLD, in_stage1 & _near_pd_threshold(terms, pd, pack)),
         (EarlyWarning.PROBATION_RELAPSE, (month.stage == month.own_stage) & _relapsed(before, month)),
     )

@@ -44,6 +44,9 @@ class Months(DefaultHistory, Origination):
     warnings: Ints = column(80, 0)  # those that stand, as bits of `early_warning.EarlyWarning`
     at_stake: Ints = column(81, 0)  # under a warning: the gap between the allowance and that of `stage_at_stake`
     score: Floats = column(82, nan)  # of the pack's SICR model, for a performing account
+    overdue_window: Ints = column(83, 0)  # a bit for each reported month, the latest lowest: was it a day or more late?
+    mean_balance: Ints = column(84, 0)  # drawn; each month weighs a quarter, and all before it the rest
+    last_in_default: Ints = column(85, NEVER)  # before this month, by its own rules
 
     # Sums over the account's life, so that a correction posts a difference.
     written_off: Ints = column(73, 0)

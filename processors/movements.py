@@ -4,6 +4,7 @@ import numpy as np
 
 from processors.alerts import warnings_begun
 from processors.columns import Flags, Ints, Table, select
+from processors.defaults import default_columns
 from processors.drivers import attribute
 from processors.model import Model
 from processors.months import Months
@@ -54,6 +55,7 @@ def movements_between(before: Months, after: Months, kind: Ints, period: Ints, r
         "undrawn_close": after.ecl_undrawn,
         "override_open": before.override_effect,
         "override_close": after.override_effect,
+        **default_columns(before, after),
     }
 
 

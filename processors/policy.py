@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 from processors.event import Share
 from processors.pd_policy import PdTest
 from processors.section import Section
+from processors.sicr_model import SicrModel
 
 MAX_STICKINESS = 15
 
@@ -34,6 +35,7 @@ class Staging(Section):
     stage2_probation: MonthCount = 3
     stage3_probation: MonthCount = 3
     pd_test: PdTest = PdTest()
+    sicr_model: SicrModel | None = None
     forbearance: Forbearance | None = None
     borrower: Borrower | None = None
 

@@ -22,10 +22,18 @@ class Reason(IntFlag):
     BORROWER_DEFAULT = 1 << 12
     OVERRIDE = 1 << 13
     POCI = 1 << 14
+    SICR_MODEL = 1 << 15
 
 
 DEFAULT_TRIGGERS = Reason.DEFAULT_DAYS | Reason.UNLIKELY_TO_PAY | Reason.WRITE_OFF
-SICR_TRIGGERS = Reason.BACKSTOP | Reason.STICKY_ARREARS | Reason.PD_INCREASE | Reason.WATCHLIST | Reason.FORBORNE
+SICR_TRIGGERS = (
+    Reason.BACKSTOP
+    | Reason.STICKY_ARREARS
+    | Reason.PD_INCREASE
+    | Reason.WATCHLIST
+    | Reason.FORBORNE
+    | Reason.SICR_MODEL
+)
 
 
 @cache

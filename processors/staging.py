@@ -32,6 +32,7 @@ def decide_stage(before: Months, month: Months, pd_increased: Flags, policy: Sta
         (Reason.PD_INCREASE, pd_increased),
         (Reason.WATCHLIST, month.watchlist),
         (Reason.FORBORNE, month.forborne),
+        (Reason.SICR_MODEL, above_cutoff(month, policy) & bool(policy.sicr_model and policy.sicr_model.moves_stage)),
     )
     was_forborne = before.was_forborne | month.forborne
     stage3_months, stage2_months = probation_months(was_forborne, policy)
@@ -65,6 +66,10 @@ def decide_stage(before: Months, month: Months, pd_increased: Flags, policy: Sta
     )
     probation = np.where(in_stage3_probation & clean | in_stage2_probation, served, 0)
     return Decision(stage, triggers | outcome, probation, was_forborne & (stage > 1))
+
+
+def above_cutoff(month: Months, policy: Staging) -> Flags:
+    return month.score > policy.sicr_model.cutoff if policy.sicr_model else np.zeros(len(month), np.bool_)
 
 
 def probation_months(was_forborne: Flags, policy: Staging) -> tuple[Ints, Ints]:

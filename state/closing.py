@@ -7,11 +7,15 @@ partition 0 finishes the month.
 
 from processors.month_end import finish_month
 from processors.periods import NEVER, format_period, parse_period
+from processors.segment_alerts import Watch, segment_alerts
 from processors.totals import FLOWS, POSITIONS, REPORTS, Page, movement_totals, sum_of
 from state import layout
 from state.controls import Close, Marker, Summary
 from state.documents import Documents
 from state.outputs import Outputs
+
+WATCH = b"watch"
+"""On partition 0: each segment's recent SICR rates, and the bands that it is out of."""
 
 _OVERLAY = POSITIONS.dimensions.index("overlay")
 
@@ -47,6 +51,9 @@ def take_summary(documents: Documents, summary: Summary, outputs: Outputs) -> No
 
     positions = dict(gathered.positions) | _positions(documents, period, overlays=True)
     flows = {booked: dict(cells) for booked, cells in gathered.flows.items()}
+    alerts, watch = segment_alerts(period, flows.get(period, {}), positions, _watch(documents), documents.model)
+    documents.put(WATCH, layout.encode_document(watch))
+    outputs.add_table("alerts", alerts)
     month = finish_month(period, flows, positions, gathered.unreported, head.overlays, documents.model)
     outputs.add_movements(month.overlay_movements, documents.model)
     outputs.add_table("journal", month.journal)
@@ -57,6 +64,10 @@ def take_summary(documents: Documents, summary: Summary, outputs: Outputs) -> No
     head.overlays = month.held
     head.finished.append(period)
     documents.save_head()
+
+
+def _watch(documents: Documents) -> Watch:
+    return Watch.model_validate_json(documents.get(WATCH) or "{}")
 
 
 def _summarise(documents: Documents, partition: int, period: int) -> Summary:
