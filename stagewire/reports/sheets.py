@@ -2,7 +2,7 @@
 
 import io
 import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from decimal import Decimal
 from pathlib import Path
@@ -14,9 +14,11 @@ from processors.errors import StagewireError
 from processors.event import Kind
 from processors.money import DECIMALS
 from stagewire.console import grouped, print_table, say
+from stagewire.findings import Findings, Listing
 from stagewire.frames import for_spreadsheets, schema_of
 
 _SPREADSHEET_DIGITS = 15
+_SPELLINGS = {each.lower(): each for each in ("EAD", "EL", "iACV", "IoR", "LGD", "NPL", "PD", "PL", "POCI")}
 
 
 @dataclass
@@ -25,6 +27,8 @@ class Sheet:
     columns: Mapping[str, Kind]
     rows: list[dict[str, Any]]
     """Money is a decimal string, in the row's `currency`."""
+    numbers: tuple[str, ...] = ()
+    """The columns of fractions that are not shares, and so are shown without a percent sign."""
 
 
 @dataclass
@@ -71,21 +75,35 @@ class Report:
         return content.getvalue()
 
     def print(self) -> None:
+        for listing in self._listings():
+            print_table(listing.title, listing.headers, listing.rows)
+        if not any(sheet.rows for sheet in self.sheets.values()):
+            say("Nothing is booked in this selection.")
+        for note in self.notes:
+            say(note)
+
+    def write_page(self, page: Path, title: str, charts: list[Any]) -> None:
+        findings = Findings(title, {}, list(self._listings()), self.notes, lambda: charts)
+        page.write_text(findings.html(), encoding="utf-8")
+
+    def _listings(self) -> Iterator[Listing]:
         months = " to ".join(dict.fromkeys(filter(None, (self.heading.get("from"), self.heading.get("to")))))
         segment = self.heading.get("segment") and f"segment {self.heading['segment']}"
         for sheet in self.sheets.values():
             shown = {name: kind for name, kind in sheet.columns.items() if name != "currency"}
             for currency in dict.fromkeys(row.get("currency") for row in sheet.rows):
                 rows = [row for row in sheet.rows if row.get("currency") == currency]
-                print_table(
+                yield Listing(
                     ", ".join(filter(None, (sheet.title, currency, segment, months))),
-                    [name.replace("_", " ").capitalize().replace("Poci", "POCI") for name in shown],
-                    [[_for_readers(row[name], kind) for name, kind in shown.items()] for row in rows],
+                    [
+                        " ".join(_SPELLINGS.get(word.lower(), word) for word in name.capitalize().split("_"))
+                        for name in shown
+                    ],
+                    [
+                        [_for_readers(row[name], kind, name in sheet.numbers) for name, kind in shown.items()]
+                        for row in rows
+                    ],
                 )
-        if not any(sheet.rows for sheet in self.sheets.values()):
-            say("Nothing is booked in this selection.")
-        for note in self.notes:
-            say(note)
 
     def _as_json_text(self) -> bytes:
         return json.dumps(self.as_json(), indent=2, allow_nan=False).encode() + b"\n"
@@ -98,9 +116,11 @@ def deliver(content: bytes, out: Path | None) -> None:
         print(content.decode(), end="")
 
 
-def _for_readers(value: Any, kind: Kind) -> str:
+def _for_readers(value: Any, kind: Kind, plain: bool) -> str:
     if value is None:
         return ""
+    if plain:
+        return f"{value:,.3f}"
     if kind is Kind.MONEY:
         return grouped(value) if Decimal(value) else "-"
     return f"{value:.2%}" if kind is Kind.FRACTION else f"{value:,}" if kind is Kind.WHOLE else str(value)
@@ -120,6 +140,8 @@ def _fill(workbook: Any, name: str, sheet: Sheet) -> None:
                 continue
             if kind is Kind.MONEY and len(Decimal(value).as_tuple().digits) <= _SPREADSHEET_DIGITS:
                 page.write_number(line, column, float(value), places[DECIMALS[row["currency"]]])
+            elif header in sheet.numbers:
+                page.write_number(line, column, value, places[3])
             elif kind in (Kind.WHOLE, Kind.FRACTION):
                 page.write_number(line, column, value, share if kind is Kind.FRACTION else places[0])
             else:
