@@ -8,7 +8,7 @@ from processors.columns import Flags, Floats, Texts, map_texts
 from processors.model import Model
 from processors.months import Months
 from processors.pack import Pack
-from processors.term_structure import Curves, expected_curves, measure_pd
+from processors.term_structure import Curves, current_curves, expected_curves, measure_pd
 from processors.terms import Terms
 
 _TOLERANCE = 1e-9
@@ -45,6 +45,11 @@ def compare_pd(month: Months, terms: Terms, curves: Curves, pack: Pack, model: M
     if test.low_credit_risk_pd is not None:
         holds &= measure_pd(curves, terms, "12_month") > test.low_credit_risk_pd + _TOLERANCE
     return PdComparison(now, expected, trigger, holds)
+
+
+def pds_now_and_expected(month: Months, terms: Terms, pack: Pack, model: Model, measure: str) -> tuple[Floats, Floats]:
+    now, expected = current_curves(month, terms, pack), expected_curves(month, terms, model)
+    return measure_pd(now, terms, measure), measure_pd(expected, terms, measure)
 
 
 def origination_rating(month: Months) -> Texts:

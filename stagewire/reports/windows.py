@@ -1,0 +1,121 @@
+"""The running totals cut into windows of booking months, with the terms of Impact of Risk for each."""
+
+from collections import Counter, defaultdict
+from dataclasses import dataclass, field
+from typing import Literal
+
+from processors.dashboards import PERFORMING, MonthlyPl, monthly_pl
+from processors.defaults import LONGEST_WINDOW
+from processors.totals import FLOWS, POSITIONS, WINDOWS, Family, Page, add_page
+from stagewire.reports.selection import EARLIEST, Selection, cells
+from state.documents import Documents
+from state.view import View, read_partition
+
+Window = Literal["month", "quarter", "year", "rolling", "total"]
+Group = tuple[str, str | None]
+"""A currency, and a segment unless all are taken together."""
+
+_MONTHS = {"month": 1, "quarter": 3, "year": 12}
+
+
+@dataclass
+class Month:
+    """What one month booked for one group, and what the group held at its end."""
+
+    flows: Counter[str] = field(default_factory=Counter)
+    held: Counter[str] = field(default_factory=Counter)
+    by_lag: dict[int, Counter[str]] = field(default_factory=lambda: defaultdict(Counter))
+    opening: Counter[str] = field(default_factory=Counter)
+
+    @property
+    def pl(self) -> MonthlyPl:
+        return MonthlyPl(**self.opening)
+
+
+def read_months(view: View, selection: Selection, by_segment: bool) -> dict[Group, dict[int, Month]]:
+    """Every month from the book's first to the selection's last. Flows reach back as far as a rolling window can."""
+    earliest = max(selection.first - LONGEST_WINDOW + 1, EARLIEST)
+    pages = _at_one_instant(view, {FLOWS: earliest, WINDOWS: earliest, POSITIONS: EARLIEST}, selection.last)
+    booked = [*pages[FLOWS], *pages[POSITIONS]]
+    groups: dict[Group, dict[int, Month]] = defaultdict(lambda: defaultdict(Month))
+
+    def month_of(currency: str, segment: str, period: int) -> Month:
+        wanted = selection.covers(currency, segment)
+        return groups[currency, segment if by_segment else selection.segment][period] if wanted else Month()
+
+    book: Page = {}
+    for period in range(min(booked, default=0), max(booked, default=-1) + 1):
+        add_page(book, pages[POSITIONS].get(period, {}))
+        for cell in cells(POSITIONS, book):
+            month_of(cell["currency"], cell["segment"], period).held.update(
+                shortfall=cell["el"] - cell["ecl"], performing_el=cell["el"] * (cell["stage"] in PERFORMING)
+            )
+        for cell in cells(FLOWS, pages[FLOWS].get(period, {})):
+            month_of(cell["currency"], cell["segment"], period).flows.update(
+                ior=cell["el_close"] - cell["el_open"] + cell["write_off"],
+                cost_of_risk=cell["ecl_close"] - cell["ecl_open"] + cell["write_off"],
+                write_off=cell["write_off"],
+                recovery=cell["recovery"],
+                performing_change=cell["el_close"] * (cell["stage_to"] in PERFORMING)
+                - cell["el_open"] * (cell["stage_from"] in PERFORMING),
+            )
+        for (currency, segment, lag), sums in pages[WINDOWS].get(period, {}).items():
+            month_of(currency, segment, period).by_lag[lag].update(sums)
+        for (currency, segment), pl in monthly_pl(pages[FLOWS].get(period, {}), book).items():
+            month_of(currency, segment, period).opening.update(vars(pl))
+    return dict(sorted(groups.items()))
+
+
+def spans(window: Window, first: int, last: int, book_began: int) -> list[range]:
+    """The windows of the months from `first` to `last`. Only a rolling one reaches outside them."""
+    if first > last:
+        return []
+    if window == "total":
+        return [range(first, last + 1)]
+    if window == "rolling":
+        return [range(max(end - LONGEST_WINDOW + 1, book_began), end + 1) for end in range(first, last + 1)]
+    length = _MONTHS[window]
+    starts = range(first // length * length, last + 1, length)
+    return [range(max(start, first), min(start + length, last + 1)) for start in starts]
+
+
+def figures(months: dict[int, Month], span: range, history_months: int) -> dict[str, int]:
+    """A window of over twelve months has no dashboards, and one longer than the months kept has no Δ_PD and Δ_EAD."""
+    flows, new = Counter[str](), Counter[str]()
+    for lag, period in enumerate(span, 1):
+        flows.update(months[period].flows)
+        new.update(months[period].by_lag[lag])
+    held = months[span[-1]].held
+    result = {name: flows[name] for name in ("ior", "cost_of_risk", "write_off", "recovery")}
+    result |= {name: held[name] for name in ("shortfall", "performing_el")}
+    result["shortfall_change"] = flows["ior"] - flows["cost_of_risk"]
+    result["opening_el"] = opening_el = held["performing_el"] - flows["performing_change"]
+    if len(span) <= LONGEST_WINDOW:
+        npl = flows["ior"] - flows["performing_change"] - new["loss"]
+        result |= {
+            "new_defaults": new["defaults"],
+            "loss": new["loss"],
+            "pl_dashboard": new["loss"] - opening_el,
+            "delta_lgd": new["loss"] - new["stake_default"],
+            "npl_dashboard": npl,
+            "unwinding": new["unwinding"],
+            "npl_after_unwinding": npl + new["unwinding"],
+        }
+        if len(span) <= history_months:
+            result["delta_pd"] = new["stake_open"] - opening_el
+            result["delta_ead"] = new["stake_default"] - new["stake_open"]
+    return result
+
+
+def _at_one_instant(view: View, since: dict[Family, int], last: int) -> dict[Family, dict[int, Page]]:
+    """The families must agree with each other while workers write."""
+
+    def read(documents: Documents) -> dict[Family, dict[int, Page]]:
+        return {family: documents.pages(family, first, last) for family, first in since.items() if documents.installed}
+
+    total: dict[Family, dict[int, Page]] = {family: {} for family in since}
+    for store in view.stores:
+        for family, pages in read_partition(store, read).items():
+            for period, page in pages.items():
+                add_page(total[family].setdefault(period, {}), page)
+    return total
