@@ -65,10 +65,6 @@ def stake(months: Months, rows: Ints) -> Ints:
     return round_money(months.lgd_used[rows] * months.exposure[rows])
 
 
-def remember_defaults(before: Months, month: Months, stage_before: Ints, stage: Ints) -> None:
-    month.first_default = np.where((stage == 3) & (stage_before != 3), month.period, before.first_default)
-
-
 def remember_posting(months: Months, before: Ints, after: Ints) -> None:
     """Call it once the rows `after` have their booking month."""
     first = months.sequence[before] == 0

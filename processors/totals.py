@@ -109,7 +109,7 @@ def sum_pages(family: Family, table: Table, period: str) -> Pages:
     """Sum a table's rows into pages, by the column that holds their period."""
     if not len(table[period]):
         return {}
-    keys, sums = [period, *family.dimensions], [name for name in family.sums if name in table and table[name].any()]
+    keys, sums = [period, *family.dimensions], [name for name in family.sums if table[name].any()]
     frame = pl.DataFrame({name: table[name].tolist() if table[name].dtype == object else table[name] for name in keys})
     frame = frame.hstack([pl.Series(name, table[name]).cast(pl.Int128) for name in sums])
     pages: Pages = defaultdict(dict)
