@@ -1,8 +1,11 @@
-"""An account month by month: its stage, the reasons, the inputs as they were used, and the ECL."""
+"""An account month by month: its stage, the reasons, the inputs as they were used, and the ECL; then why, in words."""
 
+import math
 from typing import Any
 
+from processors.adjustments import in_force
 from processors.delinquency import days_past_due, payments_in_arrears
+from processors.early_warning import warning_names
 from processors.errors import StagewireError
 from processors.event import REPAYMENTS
 from processors.model import Model
@@ -14,6 +17,7 @@ from processors.reasons import Reason, reason_names
 from processors.staging import probation_months
 from processors.term_structure import current_curves, measure_pd
 from processors.terms import resolve_terms
+from stagewire.sentences import Standing
 from state.view import View
 
 
@@ -22,14 +26,28 @@ def explain_account(view: View, account_id: str) -> dict[str, Any]:
     if not len(history):
         raise StagewireError(f"there is no account {account_id!r}; ids are text, so case and leading zeros count")
     months = [_explain_month(history.take(slice(row, row + 1)), model) for row in reversed(range(len(history)))]
+    standing = _standing(history.take(slice(0, 1)), months[-1], model)
     return {
         "account_id": account_id,
         "borrower_id": history.borrower_id[0] or account_id,
         "currency": history.currency[0],
         "stage": months[-1]["stage"],
         "ecl": months[-1]["ecl"],
+        "why": standing.why(),
+        "cure": standing.cure(),
+        "warnings": standing.warnings(),
+        "allowance_at_stake": format_money(history.at_stake[0], history.currency[0]),
         "months": months[-model.limits.history_months :],
     }
+
+
+def _standing(month: Months, explained: dict[str, Any], model: Model) -> Standing:
+    policy = model.packs[month.pack[0]].staging
+    stage3_months, stage2_months = probation_months(month.was_forborne, policy)
+    issued = model.overrides_by_account.get(month.account_id[0], [])
+    override = in_force(issued, month.period.item()) if "override" in explained["reasons"] else None
+    probation = stage3_months.item(), stage2_months.item()
+    return Standing(explained, policy, month.own_stage.item(), month.probation.item(), probation, override)
 
 
 def _explain_month(month: Months, model: Model) -> dict[str, Any]:
@@ -48,6 +66,9 @@ def _explain_month(month: Months, model: Model) -> dict[str, Any]:
         "stage": month.stage.item(),
         "reasons": list(reason_names(reasons)),
         "probation": {"served": month.probation.item(), "of": to_serve.item()} if in_probation else None,
+        "warnings": list(warning_names(month.warnings.item())),
+        "score": None if math.isnan(month.score.item()) else month.score.item(),
+        "cutoff": pack.staging.sicr_model.cutoff if pack.staging.sicr_model else None,
         "segment": month.segment.item(),
         "days_past_due": days_past_due(month).item(),
         "payments_in_arrears": payments_in_arrears(month).item(),

@@ -3,7 +3,7 @@ from typing import Annotated, Any
 import typer
 
 from stagewire import options
-from stagewire.console import grouped, print_json, print_table
+from stagewire.console import grouped, print_json, print_table, say
 
 app = typer.Typer()
 
@@ -16,7 +16,7 @@ def explain(
     prefix: options.Prefix = options.PREFIX,
     as_json: options.AsJson = False,
 ) -> None:
-    """Show an account month by month: stage, reasons, inputs and ECL."""
+    """Show an account month by month: stage, reasons, inputs and ECL; then why, and what would cure it."""
     from stagewire.books import open_book
     from stagewire.explanation import explain_account
 
@@ -28,11 +28,18 @@ def explain(
     title = (
         f"{account}: {latest['repayment']}, segment {latest['segment']}, {result['currency']}, pack {latest['pack']}"
     )
-    headers = ["Period", "Stage", "Balance", "Days", "Exposure", "PD", "LGD", "Rate", "Term", "ECL", "Reasons"]
-    return print_table(title, headers, map(_row, result["months"]))
+    headers = ["Period", "Stage", "Balance", "Days", "Exposure", "PD", "LGD", "Rate", "Term", "ECL"]
+    scored = any(month["score"] is not None for month in result["months"])
+    print_table(title, [*headers, *["Score"] * scored, "Reasons"], (_row(month, scored) for month in result["months"]))
+    passages = {
+        f"Why it is in stage {result['stage']}" if result["stage"] else "Why it has no stage": result["why"],
+        "What would cure it": result["cure"],
+        f"Warnings, with {grouped(result['allowance_at_stake'])} at stake": [w["text"] for w in result["warnings"]],
+    }
+    return say("\n\n".join("\n  ".join([heading, *lines]) for heading, lines in passages.items() if lines))
 
 
-def _row(month: dict[str, Any]) -> list[object]:
+def _row(month: dict[str, Any], scored: bool) -> list[object]:
     notes = [*month["reasons"]]
     if month["probation"]:
         notes.append("month {served} of {of}".format_map(month["probation"]))
@@ -49,5 +56,6 @@ def _row(month: dict[str, Any]) -> list[object]:
         *(f"{month[name]:.2%}" for name in ("pd_12m", "lgd", "interest_rate")),
         month["remaining_term"],
         grouped(month["ecl"]),
+        *["-" if month["score"] is None else f"{month['score']:.2%}"] * scored,
         ", ".join(notes),
     ]
