@@ -63,5 +63,10 @@ def attribute(before: Months, after: Months, kind: Table, opening: Flags, model:
 def _revalued(allowance: Ints, changed: Flags, before: Months, stage: Ints, after: Months, model: Model) -> Ints:
     result, rows = allowance.copy(), np.flatnonzero(changed)
     for pack, part in model.by_pack(after.pack[rows]):
-        result[rows[part]] = allowance_at(before.take(rows[part]), stage[rows[part]], pack)
+        months = before.take(rows[part])
+        if pack.economy:
+            # New scenarios are seen from the eve of their first month, or part of their effect would count as risk.
+            eve = np.clip(pack.economy.first_month - 1, months.period, after.period[rows[part]])
+            months.period = np.where(months.pack == after.pack[rows[part]], months.period, eve)
+        result[rows[part]] = allowance_at(months, stage[rows[part]], pack)
     return result

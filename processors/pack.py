@@ -7,8 +7,9 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from processors.alert_policy import Alerts
+from processors.economy import Economy
 from processors.event import Name, Rate, Repayment, Share, Term
-from processors.forms import Form
+from processors.forms import Correlation, Form
 from processors.money import Currency
 from processors.policy import Staging
 from processors.section import Section
@@ -52,6 +53,8 @@ class Collateral(Section):
     haircuts: list[Share] = []
     """Each takes its share of what the one before left: a forced sale, say, then costs."""
     lgd_floor: Share = 0.0
+    index: Name | None = None
+    """The scenarios' macro variable that collateral values follow, such as house prices."""
 
 
 class Segment(Section):
@@ -66,6 +69,8 @@ class Segment(Section):
     """The share of an undrawn limit that counts as exposure."""
     term_structure: Form | None = None
     """A fitted model, in place of a flat PD."""
+    rho: Correlation | None = None
+    """The asset correlation; by default the term structure's, or else the economy's."""
     collateral: Collateral | None = None
     accounts: Chart = Chart()
 
@@ -88,6 +93,7 @@ class Pack(Section):
     segments: dict[Name, Segment] = Field(min_length=1)
     ratings: dict[Name, Share] = {}
     """The rating scale: each grade's 12-month PD."""
+    economy: Economy | None = None
     ledger: Ledger = Ledger()
     alerts: Alerts = Alerts()
 
@@ -99,6 +105,36 @@ class Pack(Section):
         if test.notches and not self.ratings:
             raise ValueError("staging.pd_test.notches needs a rating scale; add [ratings]")
         return self
+
+    @model_validator(mode="after")
+    def _has_the_paths_it_reads(self) -> Self:
+        for name, segment in self.segments.items():
+            index, form = segment.collateral and segment.collateral.index, segment.term_structure
+            if not self.economy:
+                if index:
+                    raise ValueError(f"segments.{name}.collateral.index needs scenarios; add [economy]")
+                continue
+            macro = getattr(form, "macro", {})
+            for scenario, paths in self.economy.scenarios.items():
+                for variable in (*macro, *(form.prepayment.macro if form and form.prepayment else ())):
+                    self.economy.require(scenario, variable, f"segments.{name}.term_structure")
+                if index:
+                    self.economy.require(scenario, index, f"segments.{name}.collateral", as_index=True)
+                if not macro and self.rho(name) != 0 and not self.economy.z_path(paths):
+                    raise ValueError(f"segments.{name} follows the cycle; give scenario {scenario} z, or economy.cycle")
+            if not macro and self.rho(name) is None:
+                raise ValueError(
+                    f"segments.{name} needs an asset correlation; set its rho or economy.rho, such as 0.15"
+                )
+        return self
+
+    @property
+    def is_flat(self) -> bool:
+        return self.economy is None and not any(segment.term_structure for segment in self.segments.values())
+
+    def rho(self, segment: str) -> float | None:
+        sources = (self.segments[segment], self.segments[segment].term_structure, self.economy)
+        return next((each.rho for each in sources if each and each.rho is not None), None)
 
     def content_hash(self) -> str:
         """Identifies the pack by what it says: comments, layout and the order of keys do not count."""

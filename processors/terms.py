@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from processors.columns import ABSENT, Floats, Ints, Texts, map_texts
+from processors.columns import ABSENT, Flags, Floats, Ints, Rows, Texts, map_texts
 from processors.event import REPAYMENTS, REVOLVING
 from processors.events import Events
-from processors.pack import Pack, Segment
+from processors.pack import Pack
 
 
 @dataclass
@@ -37,7 +37,7 @@ def resolve_terms(events: Events, pack: Pack) -> Terms:
     drawn = np.maximum(events.balance, 0)
     undrawn = np.where(repayment == REVOLVING, np.maximum(events.limit - drawn, 0), 0) * default("ccf")
     exposure = drawn + undrawn
-    segment_lgd = _after_collateral(default("lgd"), exposure, events.collateral_value, segments, index)
+    security = security_of(events, pack)
     return Terms(
         exposure=exposure,
         undrawn_exposure=undrawn,
@@ -45,7 +45,7 @@ def resolve_terms(events: Events, pack: Pack) -> Terms:
         remaining_term=np.maximum(term, 1),
         repayment=repayment,
         pd_12m=first_known(events.pd_12m, rating_pd(events.rating, pack), default("pd_12m")),
-        lgd=first_known(events.lgd, segment_lgd),
+        lgd=first_known(events.lgd, security.lgd(exposure) if security else default("lgd")),
     )
 
 
@@ -61,12 +61,35 @@ def rating_pd(ratings: Texts, pack: Pack) -> Floats:
     return map_texts(ratings, lambda grade: pack.ratings.get(grade, nan), np.float64)
 
 
-def _after_collateral(lgd: Floats, exposure: Floats, collateral: Ints, segments: list[Segment], index: Ints) -> Floats:
+@dataclass
+class Security:
+    """What an LGD follows from, where the segment derives it from collateral."""
+
+    unsecured_lgd: Floats
+    cover: Floats  # the collateral after haircuts
+    floor: Floats
+    index: Texts  # the macro variable that the cover follows, if any
+    stated: Flags  # the event has an LGD of its own, which comes first
+
+    def lgd(self, exposure: Floats, rows: Rows = slice(None), growth: Floats | float = 1.0) -> Floats:
+        """For a table of growth factors, the result has that table's axes and then the rows'."""
+        uncovered = np.maximum(exposure[rows] - np.multiply.outer(growth, self.cover[rows]), 0)
+        share = np.divide(uncovered, exposure[rows], out=np.ones_like(uncovered), where=exposure[rows] > 0)
+        return np.maximum(self.unsecured_lgd[rows] * share, self.floor[rows])
+
+
+def security_of(events: Events, pack: Pack) -> Security | None:
+    segments = list(pack.segments.values())
     policies = [segment.collateral for segment in segments]
     if not any(policies):
-        return lgd
+        return None
+    at = map_texts(events.segment, list(pack.segments).index)
     kept = np.array([prod(1 - haircut for haircut in policy.haircuts) if policy else 0.0 for policy in policies])
-    floor = np.array([policy.lgd_floor if policy else 0.0 for policy in policies])
-    uncovered = np.maximum(exposure - np.maximum(collateral, 0) * kept[index], 0)
-    share = np.divide(uncovered, exposure, out=np.ones_like(exposure), where=exposure > 0)
-    return np.maximum(lgd * share, floor[index])
+    index = np.array([(policy and policy.index) or "" for policy in policies], object)[at]
+    return Security(
+        unsecured_lgd=np.array([segment.lgd for segment in segments])[at],
+        cover=np.maximum(events.collateral_value, 0) * kept[at],
+        floor=np.array([policy.lgd_floor if policy else 0.0 for policy in policies])[at],
+        index=index,
+        stated=~np.isnan(events.lgd),
+    )

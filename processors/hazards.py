@@ -1,0 +1,92 @@
+"""Monthly hazards under each scenario: what every form of term structure comes to.
+
+An intensity is -log(1 - hazard). Tables have the axes curve, scenario and step.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from processors.columns import Floats, Ints
+from processors.normal import intensity_table, look_up, probit
+from processors.outlook import Shift
+from processors.portable import compiled, expm1, log1p
+
+NO_PREPAYMENT = np.zeros((0, 0, 0))
+MOST_INTENSITY = 700.0
+
+
+class Hazards(NamedTuple):
+    default: Floats
+    """Constant within a step. The last step holds for ever."""
+    prepayment: Floats
+    """In a month without a default. Shaped like `default`, or empty."""
+    step: int
+    curve: Ints
+    """Each account's curve."""
+    elapsed: Ints
+    """How many months of its curve each account has behind it."""
+
+
+Projection = Callable[[slice, Ints], Hazards]
+"""The hazards of some of a group's accounts, for at least so many months each."""
+
+
+def own_curves(default: Floats, step: int, prepayment: Floats = NO_PREPAYMENT) -> Hazards:
+    return Hazards(default, prepayment, step, np.arange(len(default)), np.zeros(len(default), np.int64))
+
+
+def by_month(table: Floats, hazards: Hazards, months: int) -> Floats:
+    """One of the tables, with a curve for each account and a step for each month."""
+    steps = np.minimum((hazards.elapsed[:, None] + np.arange(months)) // hazards.step, table.shape[2] - 1)
+    return table[hazards.curve[:, None, None], np.arange(table.shape[1])[:, None], steps[:, None, :]]
+
+
+def whole_years(months: Ints) -> Ints:
+    return (months + 11) // 12 * 12
+
+
+@compiled
+def monthly_hazard(pd_12m: float) -> float:
+    return -expm1(log1p(-pd_12m) / 12.0)
+
+
+@compiled
+def monthly_discount(interest_rate: float) -> float:
+    return 1.0 + expm1(-log1p(interest_rate) / 12.0)
+
+
+@compiled
+def intensity(probability: float) -> float:
+    return min(-log1p(-probability), MOST_INTENSITY)
+
+
+def under_cycle(intensities: Floats, step: int, months: Ints, shift: Shift) -> Floats:
+    """Hazards for so many months of each curve. The shift moves each year's PD, and its months in proportion."""
+    return _under_cycle(intensities, step, months, shift.add, shift.scale, intensity_table())
+
+
+@compiled
+def _under_cycle(intensities: Floats, step: int, months: Ints, add: Floats, scale: Floats, table: Floats) -> Floats:
+    hazards, per_year = np.zeros((len(intensities), len(add), intensities.shape[2])), 12 // step
+    for curve in range(len(intensities)):
+        for scenario in range(len(add)):
+            given = intensities[curve, min(scenario, intensities.shape[1] - 1)]
+            last = hazard = 0.0
+            for year in range((months[curve] + 11) // 12):
+                at, factor = min(year, add.shape[1] - 1), 1.0
+                steps = range(year * per_year, (year + 1) * per_year)
+                if add[scenario, at] != 0.0 or scale[scenario, at] != 1.0:
+                    total = 0.0
+                    for each in steps:
+                        total += given[each] * step
+                    if 0.0 < total < 30.0:
+                        moved = (probit(-expm1(-total)) + add[scenario, at]) * scale[scenario, at]
+                        factor = look_up(table, moved) / total
+                for each in steps:
+                    if given[each] * factor != last:
+                        last = given[each] * factor
+                        hazard = -expm1(-last)
+                    hazards[curve, scenario, each] = hazard
+    return hazards
