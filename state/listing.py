@@ -15,7 +15,7 @@ from processors.columns import Flags, Ints
 from processors.months import Months, States
 from state import layout
 from state.codec import decode_states
-from state.lookups import Feeds, Lookups, index_key, lookup_keys
+from state.lookups import Lookups, index_key
 from state.store import RedisStore
 
 _TOP = 2**63 - 1
@@ -62,20 +62,12 @@ def largest(
     return sum(answers[::2]), [(_TOP - int(rest[:_DIGITS], 16), rest[_DIGITS:]) for rest in rests]
 
 
-def rebuild(store: RedisStore, feeds: Feeds | None = None) -> None:
-    """For a hash that came some other way than through the log. No worker may write to it meanwhile."""
-
-    def write(lookups: Lookups) -> None:
-        with store.client.pipeline(transaction=True) as transaction:
-            lookups.queue(transaction, store.key)
-            transaction.execute()
-
-    store.client.delete(*lookup_keys(store.key))
-    write(Lookups(feeds=feeds or Feeds()))
-    for part in store.scan(layout.ACCOUNT.encode()):
-        ids = np.array([field[len(layout.ACCOUNT) :].decode() for field in part], object)
-        states = decode_states(ids, list(part.values()), np.full(len(ids), _TOP))
-        write(Lookups(index_changes(States(Months.blank(0), np.zeros_like(states.counts)), states)))
+def lookups_of(fields: dict[bytes, bytes]) -> Lookups:
+    """The members of the accounts among some fields, for a hash that is filled other than through the log."""
+    prefix = layout.ACCOUNT.encode()
+    accounts = {field[len(prefix) :].decode(): value for field, value in fields.items() if field.startswith(prefix)}
+    states = decode_states(np.array(list(accounts), object), list(accounts.values()), np.full(len(accounts), _TOP))
+    return Lookups(index_changes(States(Months.blank(0), np.zeros_like(states.counts)), states))
 
 
 def _latest_rows(states: States) -> Ints:

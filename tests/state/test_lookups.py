@@ -7,7 +7,7 @@ from processors.money import to_minor_units
 from processors.refusals import Code, Refusal
 from state.book import Book
 from state.embedded import private_redis
-from state.listing import Roster, largest, rebuild
+from state.listing import Roster, largest, lookups_of
 from state.lookups import ACCOUNT_ALERTS, index_key, lookup_keys, move_lookups
 from state.outputs import rejection
 from state.store import Draft, RedisStore, StaleStampError
@@ -69,10 +69,8 @@ def test_the_lookups_depend_on_no_batch_cut_and_the_index_can_be_made_from_the_a
         listed = [account for code in ("EUR", "JPY", "KWD") for account in ids(cut, roster, currency=code)]
         assert sorted(listed) == sorted(name for name, (stage, _) in ledger.standing().items() if stage == int(roster))
 
-    client.zadd(index_key(cut.key), {"left over": 0})
-    rebuild(cut, whole.read_feeds()[1])
-    assert index(cut) == index(whole) != []
-    assert whole.read_feeds()[1] == cut.read_feeds()[1]
+    assert sorted(member for part in cut.scan(b"") for member in lookups_of(part).index) == index(whole) != []
+    assert not lookups_of({b"head": b"{}"}).index
 
 
 def test_the_watchlist_follows_the_allowance_at_stake_and_the_feed_has_the_alerts(store):
