@@ -6,6 +6,7 @@ import re
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from datetime import UTC, datetime
 from decimal import Decimal
 
 from rich import box
@@ -15,12 +16,29 @@ from rich.table import Table
 _FIGURE = re.compile(r"[-+]?[0-9][0-9,.]*%?|-?")
 
 
+class _JsonLines(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        line = {
+            "time": datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds"),
+            "level": record.levelname.lower(),
+            "logger": record.name,
+            "message": record.getMessage(),
+        }
+        return json.dumps(line | ({"exception": self.formatException(record.exc_info)} if record.exc_info else {}))
+
+
+def log_as_json() -> None:
+    logging.captureWarnings(True)
+    for handler in logging.getLogger().handlers:
+        handler.setFormatter(_JsonLines())
+
+
 def show_logs() -> None:
     logging.basicConfig(level=logging.WARNING, format="%(asctime)s %(levelname)s %(message)s")
     for package in ("stagewire", "stream", "state"):
         logging.getLogger(package).setLevel(logging.INFO)
     # These repeat each failed connection with a stack trace. The worker says it once, with the address.
-    for library in ("faust", "aiokafka", "mode"):
+    for library in ("faust", "aiokafka", "mode", "redis"):
         logging.getLogger(library).setLevel(logging.CRITICAL + 1)
 
 

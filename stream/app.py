@@ -66,6 +66,7 @@ class App(faust.App):
         super().__init__(
             settings.prefix,
             broker=[f"kafka://{broker}" for broker in settings.kafka.split(",")],
+            broker_credentials=settings.security.faust(),
             datadir=directory,
             loop=asyncio.get_running_loop(),
             web_enabled=False,

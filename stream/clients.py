@@ -1,12 +1,13 @@
 """Kafka clients, configured for the guarantee."""
 
+import re
 import time
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from typing import Any
 
 from confluent_kafka import Consumer, KafkaError, KafkaException, Message, Producer, TopicPartition
-from confluent_kafka.admin import AdminClient
+from confluent_kafka.admin import AdminClient, ClusterMetadata
 
 from processors.errors import StagewireError
 from stream.settings import Settings
@@ -17,6 +18,7 @@ REQUEST_TIMEOUT_S = 15
 TRANSACTION_TIMEOUT_MS = 10_000
 
 _NO_LEADER = (KafkaError.NOT_LEADER_FOR_PARTITION, KafkaError.LEADER_NOT_AVAILABLE, KafkaError.OFFSET_NOT_AVAILABLE)
+_REFUSED = (KafkaError._AUTHENTICATION, KafkaError._SSL)
 _QUIET = {
     "log_level": 0,  # librdkafka would repeat each failed connection; callers say it once, with the address
     "socket.nagle.disable": True,
@@ -28,6 +30,20 @@ _QUIET = {
 
 def new_admin(settings: Settings) -> AdminClient:
     return AdminClient(_QUIET | settings.kafka_client())
+
+
+def cluster_metadata(settings: Settings) -> ClusterMetadata:
+    """A command's first contact. A failed request only says "transport failure"; the cause comes by callback."""
+    causes: list[KafkaError] = []
+    config: dict[str, Any] = _QUIET | {"error_cb": causes.append} | settings.kafka_client()
+    admin = AdminClient(config)
+    with suppress(KafkaException):
+        return admin.list_topics(timeout=1)
+    admin.poll(0)
+    for cause in causes:
+        if cause.code() in _REFUSED:
+            raise KafkaException(cause)
+    return admin.list_topics(timeout=CONNECT_TIMEOUT_S - 1)
 
 
 def new_producer(
@@ -137,5 +153,16 @@ def kafka_errors(settings: Settings) -> Iterator[None]:
 def describe_kafka_error(settings: Settings, error: KafkaException) -> str:
     cause = error.args[0]
     if cause.code() in (KafkaError._TRANSPORT, KafkaError._ALL_BROKERS_DOWN, KafkaError._RESOLVE):
-        return f"cannot reach Kafka at {settings.kafka}; start it, or set --kafka or STAGEWIRE_KAFKA"
+        return (
+            f"cannot reach Kafka at {settings.kafka}; start it, or set --kafka or STAGEWIRE_KAFKA. "
+            f"If it does not speak {settings.security.protocol}, set STAGEWIRE_KAFKA_PROTOCOL"
+        )
+    if cause.code() in _REFUSED:
+        detail = re.sub(r"^\S+: | \(after \d+ms.*", "", cause.str())
+        names = (
+            "CA_FILE, _CERT_FILE and _PROTOCOL"
+            if cause.code() == KafkaError._SSL
+            else "USERNAME, _PASSWORD and _MECHANISM"
+        )
+        return f"no secure connection to Kafka at {settings.kafka} ({detail}); check STAGEWIRE_KAFKA_{names}"
     return f"Kafka at {settings.kafka}: {cause.str()}"

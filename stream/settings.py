@@ -3,18 +3,21 @@
 import re
 from typing import Any
 
-from pydantic import BaseModel, ConfigDict, ValidationError, field_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
-from processors.errors import StagewireError, describe
+from processors.errors import StagewireError
 from stream import defaults
+from stream.security import KafkaSecurity, RegistryAccess
 
 
 class Settings(BaseModel):
     model_config = ConfigDict(frozen=True, hide_input_in_errors=True)
 
     kafka: str = defaults.KAFKA
-    redis: str = defaults.REDIS
+    redis: str = Field(defaults.REDIS, repr=False)
     prefix: str = defaults.PREFIX
+    security: KafkaSecurity = Field(default_factory=KafkaSecurity.from_environment)
+    registry: RegistryAccess | None = Field(default_factory=RegistryAccess.from_environment)
 
     @field_validator("kafka")
     @classmethod
@@ -36,11 +39,12 @@ class Settings(BaseModel):
 
     def kafka_client(self) -> dict[str, Any]:
         """What every librdkafka client needs to connect."""
-        return {"bootstrap.servers": self.kafka}
+        return {"bootstrap.servers": self.kafka} | self.security.librdkafka()
 
 
 def read_settings(**given: str) -> Settings:
     try:
-        return Settings(**given)
+        return Settings.model_validate(given)
     except ValidationError as error:
-        raise StagewireError(f"--{describe(error)}") from None
+        finding = error.errors()[0]  # without the value, which may be a URL with a password
+        raise StagewireError(f"--{finding['loc'][0]}: {finding['msg'].removeprefix('Value error, ')}") from None
