@@ -7,6 +7,7 @@ from pydantic import BaseModel, Field, TypeAdapter
 
 from processors.adjustments import Adjustments
 from processors.errors import OrderRefusedError, StagewireError
+from processors.mapping import Mapping
 from processors.model import Limits, Model
 from processors.pack import Pack
 from processors.periods import Period, parse_period
@@ -42,6 +43,13 @@ class Close(BaseModel):
     period: Period
 
 
+class Remap(BaseModel):
+    """The mapping through which the records behind this one are read."""
+
+    stagewire: Literal["mapping"] = "mapping"
+    mapping: Mapping | None = None
+
+
 class Marker(BaseModel):
     """From one partition to each: it has read this close, and has forwarded all that came before."""
 
@@ -61,7 +69,7 @@ class Summary(BaseModel):
     unreported: int = 0
 
 
-Order = Install | Activate | Adjust | Close
+Order = Install | Activate | Adjust | Close | Remap
 """What a user sends, to every partition in one transaction."""
 Control = Order | Marker | Summary
 
@@ -94,3 +102,5 @@ def model_after(model: Model | None, order: Order) -> Model:
             return model.adjust(order.adjustments)
         case Close():
             return model.close(parse_period(order.period))
+        case Remap():
+            return model

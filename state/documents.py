@@ -2,10 +2,12 @@
 
 from collections.abc import Iterable
 from functools import lru_cache
+from typing import Any
 
 from xxhash import xxh3_128_hexdigest
 
 from processors.errors import StagewireError
+from processors.mapping import Mapping
 from processors.model import Model
 from processors.totals import CURRENT, Family, Page, Pages, add_page
 from state import layout
@@ -33,10 +35,26 @@ class Documents:
 
     @property
     def model(self) -> Model:
-        slot = _model_slot(self.head.model)
+        slot = _slot(self.head.model)
         if not slot:
             slot.append(Model.model_validate_json(self.get(layout.MODEL)))
         return slot[0]
+
+    @property
+    def mapping(self) -> Mapping | None:
+        if not self.head.mapping:
+            return None
+        slot = _slot(self.head.mapping)
+        if not slot:
+            slot.append(Mapping.model_validate_json(self.get(layout.MAPPING)))
+        return slot[0]
+
+    def set_mapping(self, mapping: Mapping | None) -> None:
+        # In the order given, unlike other documents: a mapping's messages list its codes so.
+        stored = mapping.model_dump_json(exclude_defaults=True).encode() if mapping else b""
+        self.put(layout.MAPPING, stored)
+        self.head.mapping = xxh3_128_hexdigest(stored) if stored else ""
+        self.save_head()
 
     def install(self, head: Head) -> None:
         self._head = head
@@ -85,6 +103,6 @@ class Documents:
 
 
 @lru_cache(maxsize=8)
-def _model_slot(content_hash: str) -> list[Model]:
-    """Room for the parsed model of this hash, shared by all partitions."""
+def _slot(content_hash: str) -> list[Any]:
+    """Room for the parsed document of this hash, shared by all partitions."""
     return []

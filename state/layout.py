@@ -3,11 +3,14 @@
 stamp              format, next offset and digest
 head               the directory of all else, and the progress of closes
 model              packs, adjustments and the last close
+mapping            the topic's mapping, if it has one
 a:ACCOUNT          an account's months; see packing.py
 b:BORROWER         a borrower's accounts, when staging by borrower
+c:PERIOD:ACCOUNT   the revisions given to a month's updates from Debezium
 t:FAMILY:PERIOD    a page of running totals
 s:PERIOD           on partition 0, the totals gathered so far for a close
 p:PERIOD           on partition 0, a closed month's record
+watch              on partition 0, segments' recent SICR rates and the bands that they are out of
 """
 
 import json
@@ -22,6 +25,7 @@ from processors.totals import Page
 
 HEAD = b"head"
 MODEL = b"model"
+MAPPING = b"mapping"
 ACCOUNT = "a:"
 BORROWER = "b:"
 
@@ -34,6 +38,8 @@ class Head(BaseModel):
     partitions: int
     model: str = ""
     """The hash of the model's field, which is large and seldom changes."""
+    mapping: str = ""
+    """The hash of the mapping's field, or empty."""
     pages: dict[str, list[int]] = {}
     closing: list[int] = []
     """Closes that this partition has read, and that still wait for markers."""
@@ -52,6 +58,10 @@ def keyed_fields(prefix: str, names: Sequence[str]) -> list[bytes]:
 
 def page_field(family: str, period: int) -> bytes:
     return f"t:{family}:{period}".encode()
+
+
+def changes_field(period: int, account_id: str) -> bytes:
+    return f"c:{period}:{account_id}".encode()
 
 
 def gathered_field(period: int) -> bytes:

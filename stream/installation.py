@@ -3,16 +3,17 @@
 import time
 import uuid
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from confluent_kafka import KafkaError, KafkaException, Producer
 from confluent_kafka.admin import ConfigResource, NewTopic, ResourceType
 
 from processors.errors import StagewireError
+from processors.mapping import Mapping
 from processors.model import Limits, Model
 from processors.pack import Pack
 from processors.records import ROW_RECORDS
-from state.controls import Install, Order, decode_control, encode_control, model_after
+from state.controls import Install, Order, Remap, decode_control, encode_control, model_after
 from stream import clients
 from stream.clients import CONNECT_TIMEOUT_S, MAX_MESSAGE_BYTES, REQUEST_TIMEOUT_S
 from stream.settings import Settings
@@ -31,6 +32,7 @@ class Installation:
     partitions: int
     model: Model
     """After every order sent so far."""
+    mapping: Mapping | None = None
 
 
 def install(settings: Settings, pack: Pack, partitions: int, limits: Limits) -> Installation:
@@ -60,7 +62,7 @@ def send_order(settings: Settings, order: Order) -> Installation:
     producer = clients.new_producer(settings, settings.topic("control"))
     before = _replay_orders(settings)
     after = _follow(before, order)
-    if before is None or after.model is not before.model:
+    if before is None or after.model is not before.model or after.mapping != before.mapping:
         record = encode_control(order)
         if len(record) > MAX_MESSAGE_BYTES - 1024:
             raise StagewireError(f"the record is {len(record):,} bytes, and the limit is {MAX_MESSAGE_BYTES:,}")
@@ -82,7 +84,7 @@ def read_installation(settings: Settings) -> Installation:
 
 
 def count_partitions(settings: Settings) -> int:
-    topics = clients.new_admin(settings).list_topics(timeout=CONNECT_TIMEOUT_S).topics
+    topics = clients.cluster_metadata(settings).topics
     for name in ("events", "control"):
         if settings.topic(name) not in topics:
             raise NotInstalledError(f"there is no topic {settings.topic(name)} on {settings.kafka}; run stagewire init")
@@ -103,7 +105,9 @@ def wait_for_broker(settings: Settings) -> None:
 def _follow(installation: Installation | None, order: Order) -> Installation:
     model = model_after(installation.model if installation else None, order)
     if installation:
-        return Installation(installation.id, installation.partitions, model)
+        return replace(
+            installation, model=model, mapping=order.mapping if isinstance(order, Remap) else installation.mapping
+        )
     assert isinstance(order, Install)
     return Installation(order.installation, order.partitions, model)
 
@@ -126,19 +130,23 @@ def _write_everywhere(producer: Producer, settings: Settings, record: bytes, par
     producer.commit_transaction(REQUEST_TIMEOUT_S)
 
 
+def topic_layout(partitions: int) -> dict[str, tuple[int, dict[str, str]]]:
+    """Each topic's partitions and settings."""
+    return {
+        "events": (partitions, _EVENTS),
+        "checkpoints": (partitions, {"cleanup.policy": "compact", "segment.bytes": str(16 << 20)}),
+        **dict.fromkeys([*ROW_RECORDS, "journal", "rejected"], (partitions, _FOR_EVER)),
+        **dict.fromkeys(["periods", "control", "schemas"], (1, _FOR_EVER)),
+    }
+
+
 def _create_topics(settings: Settings, partitions: int) -> None:
     admin = clients.new_admin(settings)
     cluster = admin.list_topics(timeout=CONNECT_TIMEOUT_S)
     replicas = min(3, len(cluster.brokers))
     common = {"max.message.bytes": str(MAX_MESSAGE_BYTES), "min.insync.replicas": str(min(2, replicas))}
-    layout = {
-        "events": (partitions, _EVENTS),
-        "checkpoints": (partitions, {"cleanup.policy": "compact", "segment.bytes": str(16 << 20)}),
-        **dict.fromkeys([*ROW_RECORDS, "journal", "rejected"], (partitions, _FOR_EVER)),
-        **dict.fromkeys(["periods", "control"], (1, _FOR_EVER)),
-    }
     missing = []
-    for name, (count, config) in layout.items():
+    for name, (count, config) in topic_layout(partitions).items():
         topic = settings.topic(name)
         if topic not in cluster.topics:
             missing.append(NewTopic(topic, count, replicas, config=common | config))

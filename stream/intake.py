@@ -14,8 +14,10 @@ from processors.refusals import Code, Refusal
 from state import controls
 from state.book import Book
 from state.outputs import rejection
-from stream.decode import decode_records
+from state.revisions import number_changes
+from stream.registry import Schemas
 from stream.routing import event_keys, owners
+from stream.sources import CHANGE, read_records, to_forward
 
 FORWARDED = "stagewire-forwarded"
 """The header of a forwarded event: the partition and offset it came from, and the last close ahead of it there."""
@@ -33,6 +35,7 @@ class Records:
     times_ms: Ints
     forwarded: dict[int, tuple[int, int, int]] = field(default_factory=dict)
     """By row."""
+    schemas: Schemas | None = None
 
     @property
     def end(self) -> int:
@@ -86,6 +89,8 @@ def _take_control(book: Book, record: bytes) -> str | None:
         return "the record starts like a control record, but is not JSON"
     try:
         book.take_control(control)
+        if isinstance(control, controls.Remap):
+            book.documents.set_mapping(control.mapping)
     except OrderRefusedError as error:
         return str(error)
     return None
@@ -96,7 +101,7 @@ def _take_events(book: Book, records: Records, start: int, stop: int, forwards: 
         reason = "the event came before stagewire init had finished; send it again"
         return [Refusal(row, "", Code.CONTROL, reason) for row in range(start, stop)]
     model = book.model
-    cells, rows, refusals = decode_records(records.values[start:stop])
+    cells, rows, refusals = read_records(records, start, stop, book.documents.mapping)
     refusals, rows = _at(refusals, np.arange(start, stop)), rows + start
     events, valid, invalid = parse_events(cells, model.currency)
     refusals, rows = refusals + _at(invalid, rows), rows[valid]
@@ -104,10 +109,15 @@ def _take_events(book: Book, records: Records, start: int, stop: int, forwards: 
     keys = event_keys(events, model)
     owner = owners(keys, book.documents.head.partitions)
     if (astray := owner != records.partition).any():
-        for row, key, partition in zip(rows[astray].tolist(), keys[astray], owner[astray].tolist(), strict=True):
+        values = to_forward(cells[valid[astray]], [records.values[row] for row in rows[astray].tolist()])
+        for row, key, to, value in zip(
+            rows[astray].tolist(), keys[astray], owner[astray].tolist(), values, strict=True
+        ):
             header = b"%d:%d:%d" % (records.partition, records.offsets[row], model.closed_through)
-            forwards.append(Forward(partition, key, records.values[row], header))
-        events, rows = events.take(~astray), rows[~astray]
+            forwards.append(Forward(to, key, value, header))
+        events, rows, valid = events.take(~astray), rows[~astray], valid[~astray]
+    if CHANGE in cells.columns:
+        number_changes(book.documents, events, cells[CHANGE].gather(valid).to_list())
 
     closed_through = np.full(len(records.values), model.closed_through)
     for row, (_, _, closed_at_source) in records.forwarded.items():

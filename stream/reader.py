@@ -8,6 +8,7 @@ from confluent_kafka import KafkaError, KafkaException, Message, TopicPartition
 from processors.errors import StagewireError
 from stream import clients
 from stream.intake import FORWARDED, Records, parse_forwarded
+from stream.registry import Schemas
 from stream.settings import Settings
 
 MAX_BATCH_RECORDS = 20_000
@@ -19,6 +20,7 @@ class LogReader:
         self.where = TopicPartition(settings.topic("events"), partition, start)
         self.position = start
         self.at_end = False
+        self.schemas = Schemas(settings, partition)
         config = {
             "queued.max.messages.kbytes": _QUEUE_KB,
             "queued.min.messages": 2 * MAX_BATCH_RECORDS,
@@ -49,6 +51,7 @@ class LogReader:
         times = np.array([stamp for _, stamp in map(Message.timestamp, messages)])
         values = list(map(Message.value, messages))
         records = Records(self.where.topic, self.where.partition, self.position, values, offsets, times)
+        records.schemas = self.schemas
         if any(headers := list(map(Message.headers, messages))):
             sources = ((row, parse_forwarded(dict(each).get(FORWARDED))) for row, each in enumerate(headers) if each)
             records.forwarded = {row: source for row, source in sources if source}

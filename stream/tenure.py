@@ -17,6 +17,7 @@ from stream.clients import describe_kafka_error
 from stream.intake import Records
 from stream.metrics import Metrics
 from stream.partition import Observer, Partition
+from stream.registry import RegistryUnavailableError
 from stream.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -90,12 +91,25 @@ class Tenure:
         while True:
             if records := await self._call(reader.read, 0.1):
                 self.lag = reader.lag() + records.end - records.start
-                await self._commit(records)
+                await self._commit_once_readable(records)
             elif time.monotonic() > checked + _IDLE_CHECK_S:
                 await self._call(self.partition.check_stamp)
                 await self._call(reader.check_connection)
                 checked = time.monotonic()
             self.lag = reader.lag()
+
+    async def _commit_once_readable(self, records: Records) -> None:
+        """The registry is asked before anything is sent, so the same batch can simply be tried again."""
+        while True:
+            try:
+                await self._commit(records)
+                self.obstacle = None
+                return
+            except RegistryUnavailableError as error:
+                if str(error) != self.obstacle:
+                    log.warning("partition %d: %s; waiting", self.partition.number, error)
+                self.obstacle = str(error)
+                await asyncio.sleep(_RETAKE_PAUSE_S)
 
     async def _commit(self, records: Records) -> None:
         done: asyncio.Future[None] = asyncio.get_running_loop().create_future()

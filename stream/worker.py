@@ -11,6 +11,7 @@ from contextlib import suppress
 
 from state.connection import connect
 from stream.app import App, Work
+from stream.checkup import refuse_unsafe
 from stream.installation import NotInstalledError, read_installation
 from stream.metrics import Metrics
 from stream.partition import Observer, Partition
@@ -61,6 +62,8 @@ class Worker:
         try:
             await asyncio.to_thread(self.redis.ping)
             self.installation = await asyncio.to_thread(read_installation, self.settings)
+            self.metrics.partitions.set(self.installation.partitions)
+            await asyncio.to_thread(refuse_unsafe, self.settings, self.redis)
         except (NotInstalledError, *PASSING) as error:
             obstacle = describe_failure(self.settings, error)
             if obstacle != self.waiting_for:

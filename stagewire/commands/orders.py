@@ -99,6 +99,26 @@ def close(
     _report(result, as_json, "Closed through {closed_through}. The totals follow on {topic}.")
 
 
+@app.command("map", rich_help_panel=_PANEL)
+def remap(
+    file: Annotated[Path | None, typer.Argument(metavar="[MAPPING]", help="A mapping file, as for tapes.")] = None,
+    off: Annotated[bool, typer.Option("--off", help="Read records as events again.")] = False,
+    kafka: options.Kafka = options.KAFKA,
+    prefix: options.Prefix = options.PREFIX,
+    as_json: options.AsJson = False,
+) -> None:
+    """Read the records that reach the events topic from now on through a mapping."""
+    from processors.errors import StagewireError
+    from stagewire.tapes.mappings import load_topic_mapping
+    from state.controls import Remap
+
+    if off == (file is not None):
+        raise StagewireError("give a mapping file, or --off")
+    _send(Remap(mapping=load_topic_mapping(file) if file else None), kafka, prefix)
+    result = {"mapping": file and str(file), "topic": f"{prefix}.events"}
+    _report(result, as_json, "From now on {topic} is read " + ("without a mapping." if off else "through {mapping}."))
+
+
 def _send(order: "Order", kafka: str, prefix: str) -> "Installation":
     from stream.clients import kafka_errors
     from stream.installation import send_order
