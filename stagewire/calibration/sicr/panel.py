@@ -1,0 +1,146 @@
+"""A tape as the core sees it, month by month: each account month's stage, arrears and model inputs."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import groupby
+
+import numpy as np
+from xxhash import xxh3_64_intdigest
+
+from processors.advance import advance
+from processors.columns import Flags, Floats, Ints, Table, Texts, full, select
+from processors.delinquency import days_past_due, payments_in_arrears, push_month
+from processors.errors import StagewireError
+from processors.events import Events
+from processors.model import Model
+from processors.months import Months
+from processors.pack import Pack
+from processors.pd_test import compare_pd
+from processors.records import Rejected
+from processors.sicr_inputs import Series, SicrInputs, pd_ratio
+from processors.term_structure import current_curves
+from processors.terms import resolve_terms
+from stagewire.packs import FLAT_PACK, load_pack
+from stagewire.tapes.schedule import current_month, in_month_order
+from stagewire.tapes.tape import Tape
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """The inputs to gather."""
+
+    numbers: Sequence[str] = ()
+    categories: Sequence[str] = ()
+    macro: Series = field(default_factory=dict)
+
+
+@dataclass
+class Panel:
+    """Rows stand by account, and then by month."""
+
+    account: Ints
+    period: Ints
+    stage: Ints
+    window: Ints  # of arrears
+    days: Ints
+    pd_ratio: Floats
+    borrower: Ints  # a hash of the borrower's id
+    inputs: Table
+    wanted: Wanted
+    rejected: list[Rejected]
+    _later: dict[int, Ints] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.period)
+
+    @property
+    def performing(self) -> Flags:
+        return (self.stage == 1) | (self.stage == 2)
+
+    def later(self, months: int) -> Ints:
+        """The row of the same account so many calendar months on, or -1 where that month was not reported."""
+        if months not in self._later:
+            key = self.account << 32 | self.period
+            found = np.minimum(np.searchsorted(key, key + months), len(key) - 1)
+            self._later[months] = np.where(key[found] == key + months, found, -1)
+        return self._later[months]
+
+    def defaults_within(self, months: int) -> Flags:
+        key = self.account << 32 | self.period
+        defaults = key[self.stage == 3]
+        return np.searchsorted(defaults, key + months, "right") > np.searchsorted(defaults, key, "right")
+
+    def numbers(self, name: str) -> Floats:
+        return self.inputs[name]
+
+    def texts(self, name: str) -> Texts:
+        return self.inputs[name]
+
+
+def read_panel(tape: Tape, pack: Pack | None, wanted: Wanted) -> Panel:
+    """Without a pack, the flat one values every segment."""
+    model = Model.of(pack or load_pack(FLAT_PACK))
+    numbers: dict[str, int] = {}
+    latest, parts = Months.blank(0), defaultdict(list)
+    rejected: list[Rejected] = []
+    for events in _months(tape, model, rejected):
+        account = np.array([numbers.setdefault(name, len(numbers)) for name in events.account_id.tolist()])
+        if len(numbers) > len(latest):
+            known, latest = latest, Months.blank(2 * len(numbers))
+            latest.put(slice(0, len(known)), known)
+        segments = events.segment
+        if pack is None:
+            events.segment = full(len(events), "default")
+        elif unknown := set(segments.tolist()) - set(pack.segments):
+            raise StagewireError(f"the tape has the segment {min(unknown)}, which is not in pack {pack.name}")
+        before = latest.take(account)
+        month = advance(before, Months.blank(len(events), **vars(events)), model)
+        latest.put(account, month)
+        for name, values in (_observe(before, month, segments, model, wanted) | {"account": account}).items():
+            parts[name].append(values)
+    if not numbers:
+        cause = f": {rejected[0].origin}: {rejected[0].reason}" if rejected else ""
+        raise StagewireError(f"the tape has no valid event{cause}")
+
+    order = np.argsort(np.concatenate(parts["account"]), kind="stable")
+    columns = {name: np.concatenate(parts.pop(name))[order] for name in list(parts)}
+    inputs = {name: columns.pop("input " + name) for name in (*wanted.numbers, *wanted.categories)}
+    return Panel(**columns, inputs=inputs, wanted=wanted, rejected=rejected)
+
+
+def _months(tape: Tape, model: Model, rejected: list[Rejected]) -> Iterator[Events]:
+    """Each month's events, one for each account: its highest revision, as first given."""
+
+    def slices() -> Iterator[Events]:
+        for part in in_month_order(tape, model, current_month()):
+            rejected.extend(part.rejected)
+            if len(part.events):
+                yield part.events
+
+    for _, group in groupby(slices(), lambda events: events.period[0]):
+        tables = [vars(events) for events in group]
+        month = {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
+        order = np.argsort(-month["revision"], kind="stable")[::-1]
+        standing = dict(zip(month["account_id"][order].tolist(), order.tolist(), strict=True))
+        yield Events(**select(month, np.sort(list(standing.values()))))
+
+
+def _observe(before: Months, month: Months, segments: Texts, model: Model, wanted: Wanted) -> Table:
+    pack = model.latest_pack
+    terms = resolve_terms(month, pack)
+    pd = compare_pd(month, terms, current_curves(month, terms, pack), pack, model)
+    month.segment = segments
+    inputs = SicrInputs(month, terms, pd, (*wanted.numbers, *wanted.categories), wanted.macro)
+    borrowers = np.where(month.borrower_id == "", month.account_id, month.borrower_id)
+    return {
+        "period": month.period,
+        "stage": month.model_stage,
+        # The core clears the window of a closed account, but one that leaves in arrears is an event.
+        "window": push_month(before.arrears_window, payments_in_arrears(month)),
+        "days": days_past_due(month),
+        "pd_ratio": pd_ratio(pd.now, pd.expected),
+        "borrower": np.array([xxh3_64_intdigest(name.encode()) >> 1 for name in borrowers.tolist()]),
+        **{f"input {name}": inputs.numbers(name) for name in wanted.numbers},
+        **{f"input {name}": inputs.texts(name) for name in wanted.categories},
+    }
