@@ -21,7 +21,6 @@ from stagewire.calibration.sicr.study import Fitted, Study
 from stagewire.findings import Findings
 
 _PREFERRED = Definition(1, 2, 9)
-_NO_LATER_MONTHS = "Too few months or events to test on later months, so tested on other accounts only"
 
 
 def rates(panel: Panel, definition: Definition, crisis_end: int | None) -> Findings:
@@ -52,8 +51,7 @@ def fit(study: Study, definition: Definition) -> tuple[SicrModel, Findings]:
         raise StagewireError(f"{definition.name} cannot be fitted: {error}") from None
     result = measure_rates(outcomes) | fitted.result
     notes = [*_rejects(study.panel), f"PD comparison: {result['pd_comparison']['source']}."]
-    if not result["test_from"]:
-        notes.append(f"{_NO_LATER_MONTHS}.")
+    notes += [f"{caution}." for caution in _cautions(result)]
     return fitted.model, Findings(
         f"The SICR model of {definition.name}",
         result | {"rejected": len(study.panel.rejected)},
@@ -84,10 +82,8 @@ def compare(study: Study, crisis_end: int | None, advance: Callable[[int], None]
     shown = next((each for each in modelled if each["definition"] == _PREFERRED.name), modelled[0])
     remarks = defaultdict(list)
     for each in results:
-        if each["problem"]:
-            remarks[f"Not fitted, since {each['problem']}"].append(each["definition"])
-        elif not each["test_from"]:
-            remarks[_NO_LATER_MONTHS].append(each["definition"])
+        for remark in [f"Not fitted, since {each['problem']}"] if each["problem"] else _cautions(each):
+            remarks[remark].append(each["definition"])
     notes = [*_rejects(study.panel), f"PD comparison for {shown['definition']}: {shown['pd_comparison']['source']}."]
     return Findings(
         "SICR definitions compared",
@@ -99,6 +95,16 @@ def compare(study: Study, crisis_end: int | None, advance: Callable[[int], None]
         notes + [f"{remark}: {', '.join(names)}." for remark, names in remarks.items()],
         lambda: _comparison_charts(study.panel, measured, fits) + _model_charts(shown, fits[shown["definition"]]),
     )
+
+
+def _cautions(result: dict[str, Any]) -> list[str]:
+    cautions = {
+        "Too few months or events to test on later months, so tested on other accounts only": not result["test_from"],
+        "Fewer than ten events for each input, so the fit may be poor; --without leaves inputs out": (
+            result["training"]["events"] < 10 * len(result["inputs"])
+        ),
+    }
+    return [caution for caution, applies in cautions.items() if applies]
 
 
 def _rejects(panel: Panel) -> list[str]:
