@@ -7,6 +7,8 @@ import numpy as np
 from processors.columns import Flags, Floats, Texts, map_texts
 from processors.model import Model
 from processors.months import Months
+from processors.normal import intensity_table
+from processors.optimal_threshold import trigger_pds
 from processors.pack import Pack
 from processors.term_structure import Curves, current_curves, expected_curves, measure_pd
 from processors.terms import Terms
@@ -27,7 +29,8 @@ class PdComparison:
 def compare_pd(month: Months, terms: Terms, curves: Curves, pack: Pack, model: Model) -> PdComparison:
     test = pack.staging.pd_test
     now = measure_pd(curves, terms, test.measure)
-    expected = measure_pd(expected_curves(month, terms, model), terms, test.measure)
+    original = expected_curves(month, terms, model)
+    expected = measure_pd(original, terms, test.measure)
     threshold = _thresholds(month, pack)
     match test.scaling:
         case "relative":
@@ -38,6 +41,14 @@ def compare_pd(month: Months, terms: Terms, curves: Curves, pack: Pack, model: M
             trigger = expected * (1 + threshold)
         case "double_trigger":
             trigger = np.maximum(expected * (1 + threshold), test.minimum_pd or 0.0)
+
+    if test.optimal:
+        annual = expected if test.measure == "annualised" else measure_pd(original, terms, "annualised")
+        years_left = terms.remaining_term / 12
+        years = years_left + np.maximum(month.period - month.first_period, 0) / 12
+        table = np.array(test.optimal.table)
+        optimal = trigger_pds(table, annual, years, years_left, test.measure == "annualised", intensity_table())
+        trigger = np.where(np.isnan(optimal), trigger, np.maximum(optimal, expected * test.optimal.minimum_ratio))
 
     holds = (now > expected * (1 + _TOLERANCE)) & (now >= trigger - _TOLERANCE)
     if test.notches:
