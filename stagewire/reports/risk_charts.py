@@ -73,8 +73,8 @@ def hidden_reserve_charts(report: Report, profiles: dict[str, Floats]) -> list[g
 
     shapes = go.Figure(layout={"title": "Risk profiles, before each is scaled to a loan's life"})
     months = range(max(map(len, profiles.values())) + 24)
-    for name, profile in profiles.items():
-        risk = [profile[min(month, len(profile) - 1)] for month in months]
+    for name, weights in profiles.items():
+        risk = [weights[min(month, len(weights) - 1)] for month in months]
         shapes.add_scatter(x=list(months), y=risk, line_shape="hv", mode="lines", name=name)
     return [*charts, shapes.update_xaxes(title="Months since origination")]
 

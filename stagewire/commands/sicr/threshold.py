@@ -53,8 +53,14 @@ def threshold(
     from stagewire.thresholds.asset_values import AssetValue, Brownian, Discrete, ShiftedExponential
     from stagewire.thresholds.optimum import threshold_findings
 
-    bounds = {"pd": (pd, 0, 1), "distance": (distance, 0, math.inf), "years": (years, 2, 101)}
-    bounds |= {"weight": (weight, 0, math.inf), "theta": (theta, 0, math.inf), "delta": (delta, -math.inf, 0)}
+    bounds = {
+        "pd": (pd, 0, 1),
+        "distance": (distance, 0, math.inf),
+        "years": (years, 2, 101),
+        "weight": (weight, 0, math.inf),
+        "theta": (theta, 0, math.inf),
+        "delta": (delta, -math.inf, 0),
+    }
     for name, (number, low, high) in bounds.items():
         if number is not None and not low < number < high:
             ends = [f"{side} {end}" for side, end in (("above", low), ("below", high)) if math.isfinite(end)]
