@@ -2,6 +2,7 @@ from typing import Annotated
 
 import typer
 
+from stagewire.commands.serve import HOST, PORT, Host, Port
 from stagewire.console import grouped, print_json, print_table, say
 from stagewire.options import AsJson
 
@@ -11,9 +12,19 @@ app = typer.Typer()
 @app.command(rich_help_panel="On files")
 def demo(
     accounts: Annotated[int, typer.Option(min=1, max=1_000_000, help="Loans to simulate.")] = 5000,
+    serve: Annotated[bool, typer.Option("--serve", help="Watch a recession arrive, on the dashboard.")] = False,
+    host: Host = HOST,
+    port: Port = PORT,
     as_json: AsJson = False,
 ) -> None:
     """Stream a simulated book through the embedded Redis, and show the result."""
+    if serve and as_json:
+        raise typer.BadParameter("it has nothing to print with --serve; leave one out", param_hint="--json")
+    if serve:
+        from stagewire.web.demo import serve_demo
+
+        return serve_demo(accounts, host, port)
+
     from stagewire.demo import run_demo
     from stagewire.summary import print_summary
 

@@ -1,0 +1,124 @@
+"""The routes under /api/v1. Programs rely on them, so they only ever gain fields."""
+
+from collections.abc import Callable
+from typing import Annotated, Any, Literal
+
+from fastapi import APIRouter, Depends, HTTPException, Query, Response
+from fastapi.responses import JSONResponse
+from pydantic import BaseModel
+
+from processors.records import Record
+from stagewire.explanation import explain_account
+from stagewire.reports.allowance import allowance_report, gross_report
+from stagewire.reports.book import book_report
+from stagewire.reports.finrep import finrep_report
+from stagewire.reports.ior import ior_report
+from stagewire.reports.journal import journal_report
+from stagewire.reports.migrations import migrations_report
+from stagewire.reports.selection import Selection
+from stagewire.reports.sheets import Report
+from stagewire.reports.windows import Window
+from stagewire.web.accounts import AccountList, Alerts, ListName, latest_alerts, list_accounts
+from stagewire.web.lag import LagGauge
+from stagewire.web.operations import Operations, read_operations
+from stagewire.web.source import Source
+from stagewire.web.status import Status, read_status
+from state.view import View
+
+PATH = "/api/v1"
+MAX_LIMIT = 200
+
+ReportName = Literal["book", "allowance", "gross", "migrations", "ior", "finrep", "journal"]
+_REPORTS: dict[str, Callable[[View, Selection], Report]] = {
+    "book": book_report,
+    "allowance": allowance_report,
+    "gross": gross_report,
+    "migrations": migrations_report,
+    "finrep": finrep_report,
+    "journal": journal_report,
+}
+_DOWNLOADS = {"csv": "text/csv", "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"}
+
+Segment = Annotated[str | None, Query(description="Only this segment.")]
+Limit = Annotated[int, Query(ge=1, le=MAX_LIMIT, description="The most rows to return.")]
+
+
+class Problem(Record):
+    detail: str
+    """What is wrong, and how to mend it."""
+
+
+def _filters(
+    first: Annotated[str | None, Query(alias="from", description="The first month, as YYYY-MM.")] = None,
+    last: Annotated[str | None, Query(alias="to", description="The last month.")] = None,
+    segment: Segment = None,
+    currency: Annotated[str | None, Query(description="Only this currency.")] = None,
+) -> tuple[str | None, ...]:
+    return first, last, segment, currency
+
+
+Filters = Annotated[tuple[str | None, ...], Depends(_filters)]
+
+
+def api_routes(source: Source, gauge: LagGauge | None, simulated: bool) -> APIRouter:
+    problems: dict[int | str, dict[str, str | type[BaseModel]]] = {
+        "4XX": {"model": Problem, "description": "400: a wrong parameter. 401: no valid token. 404: not found."},
+        503: {"model": Problem, "description": "The book cannot be read now."},
+    }
+    api = APIRouter(prefix=PATH, responses=problems, generate_unique_id_function=lambda route: route.name)
+
+    @api.get("/status")
+    def status() -> Status:
+        """Whether the book has changed, and its months, currencies and segments. Cheap enough to poll."""
+        with source.book() as book:
+            return read_status(book, simulated)
+
+    @api.get("/reports/{name}", responses={200: {"content": {kind: {} for kind in _DOWNLOADS.values()}}})
+    def report(
+        name: ReportName,
+        filters: Filters,
+        by: Annotated[Window, Query(description="For `ior`: the months that one row covers.")] = "month",
+        form: Annotated[Literal["json", "csv", "xlsx"], Query(alias="format")] = "json",
+    ) -> Response:
+        """The same as `stagewire report NAME`."""
+        with source.book() as book:
+            selection = Selection.parse(book.model(), *filters)
+            result = ior_report(book, selection, by) if name == "ior" else _REPORTS[name](book, selection)
+        if form == "json":
+            return JSONResponse(result.as_json())
+        stem = "_".join(filter(None, (name, selection.currency, result.heading["from"], result.heading["to"])))
+        headers = {"Content-Disposition": f'attachment; filename="{stem}.{form}"'}
+        return Response(result.as_csv() if form == "csv" else result.as_xlsx(), 200, headers, _DOWNLOADS[form])
+
+    @api.get("/alerts")
+    def alerts(filters: Filters, limit: Limit = 50) -> Alerts:
+        """Chosen from each partition's last 100 alerts on accounts, and its last 100 on segments."""
+        with source.book() as book:
+            return latest_alerts(book, Selection.parse(book.model(), *filters), limit)
+
+    @api.get("/accounts")
+    def accounts(
+        name: Annotated[ListName, Query(alias="list")] = "watchlist",
+        segment: Segment = None,
+        currency: Annotated[str | None, Query(description="By default the pack's.")] = None,
+        limit: Limit = 50,
+    ) -> AccountList:
+        """The watchlist by the allowance at stake, or a stage's largest balances, as the book stands."""
+        with source.book() as book:
+            return list_accounts(book, name, Selection.parse(book.model(), None, None, segment, currency), limit)
+
+    @api.get("/account")
+    def account(account_id: Annotated[str, Query(alias="id", description="The whole id.")]) -> dict[str, Any]:
+        """The same as `stagewire explain ACCOUNT --json`."""
+        with source.book() as book:
+            if not len(book.history(account_id)):
+                raise HTTPException(404, "there is no such account; ids are text, so case and leading zeros count")
+            return explain_account(book, account_id)
+
+    @api.get("/operations")
+    def operations() -> Operations:
+        """Lag, rejects by reason, model packs, closed months and the last reconciliation."""
+        with source.book() as book:
+            return read_operations(book, gauge)
+
+    return api

@@ -1,0 +1,42 @@
+// The filters live in the address, so that a view can be bookmarked and sent.
+
+import { h } from "./dom.js";
+import { addMonths, month } from "./format.js";
+
+/** What the address asks for, with the gaps filled from the book. `span` is the page's usual number of months. */
+export function selectionOf(query, status, span) {
+  const asked = query.get("to");
+  const to = !asked || (isPeriod(asked) && asked > status.last_period) ? status.last_period : asked;
+  const usual = isPeriod(to) && [addMonths(to, 1 - span), status.first_period].filter((each) => each <= to).sort().pop();
+  const currency = (query.get("currency") || status.currencies[0]).toUpperCase();
+  return { from: query.get("from") || usual || null, to, segment: query.get("segment"), currency };
+}
+
+export function filterBar(names, query, status, span) {
+  const periods = [];
+  for (let period = status.last_period; period && period >= status.first_period; period = addMonths(period, -1)) {
+    periods.push([period, month(period)]);
+  }
+  const [from, to] = [query.get("from"), query.get("to")];
+  const choices = {
+    from: ["From", [["", `${span} months back`], ...periods.filter(([period]) => !to || period <= to)]],
+    to: ["To", [["", "Latest"], ...periods.filter(([period]) => !from || period >= from)]],
+    segment: ["Segment", [["", "All"], ...status.segments.map((name) => [name, name])]],
+    currency: ["Currency", status.currencies.map((code, at) => [at ? code : "", code])],
+  };
+  return h("form.filters", { "aria-label": "Filters" }, names.map((name) => menu(name, ...choices[name], query.get(name) ?? "")));
+}
+
+function menu(name, label, options, value) {
+  const chosen = options.find((option) => option[0] === value) ?? options.find((option) => option[1] === value);
+  const sync = (select) => {
+    // Only when the address changes, or an update would undo a choice that is being made.
+    if (select.shown !== value) select.value = chosen?.[0] ?? value;
+    select.shown = value;
+  };
+  const all = chosen ? options : [...options, [value, value]];
+  const list = all.map(([each, text]) => h("option", { value: each, "data-key": `=${each}` }, text));
+  return h("label", { "data-key": name }, h("span", label), h("select", { name, "aria-label": label, sync }, list));
+}
+
+const isPeriod = (text) => /^\d{4}-(0[1-9]|1[0-2])$/.test(text);

@@ -1,0 +1,113 @@
+import { get } from "../api.js";
+import { asBars, asLine, chart, colour, monthAxis, series } from "../charts.js";
+import { h } from "../dom.js";
+import { NONE, change, count, counted, isZero, money, month, percent } from "../format.js";
+import { FILTERS, bar, card, empty, linkTo, moneyTile, nothingBooked, stageBadge, table, tile, tiles } from "../parts.js";
+import { STAGES, word } from "../words.js";
+
+export default {
+  title: "Book",
+  span: 24,
+  filters: () => FILTERS,
+
+  async view({ status, selection }) {
+    const [book, moves] = await Promise.all([
+      get("reports/book", selection),
+      get("reports/migrations", { ...selection, from: selection.to }),
+    ]);
+    const now = book.months.at(-1);
+    if (!now) return { content: nothingBooked(status) };
+    const hasPoci = book.stages.some((row) => row.stage === "poci" && (row.accounts || !isZero(row.allowance)));
+    const stages = book.stages.filter((row) => hasPoci || row.stage !== "poci");
+    const isClosed = status.closed_through !== null && now.period <= status.closed_through;
+    return {
+      subtitle: `${month(now.period)}, ${isClosed ? "closed" : "still open"} · amounts in ${now.currency}`,
+      content: [
+        headline(now),
+        byStage(stages.filter((row) => row.period === now.period), now),
+        overTime(book.months.map((row) => row.period), stages),
+        h("div.columns.two", flows(moves, selection.to), reasons(moves, selection.to)),
+      ],
+    };
+  },
+};
+
+function headline(now) {
+  const moved = isZero(now.allowance_change) ? "No change" : change(now.allowance_change);
+  // Rounded down, so that 100% means every account.
+  const reported = now.reported_share === null ? NONE : percent(Math.floor(now.reported_share * 1000) / 1000, 1);
+  return tiles(
+    moneyTile("Gross exposure", now.gross, now.currency, counted(now.accounts, "account")),
+    moneyTile("Loss allowance", now.allowance, now.currency, `${moved} in the month`),
+    tile("Coverage", percent(now.coverage), "Allowance over gross exposure"),
+    tile("Reported", reported, `${count(now.reported)} of ${counted(now.due, "account")}`, bar(now.reported_share ?? 0)),
+  );
+}
+
+function byStage(rows, total) {
+  const share = (row) => (Number(total.gross) ? row.gross / total.gross : 0);
+  const name = (row) => {
+    if (!row.stage) return "Total";
+    const badge = stageBadge(row.stage);
+    const isListed = row.stage === "stage_2" || row.stage === "stage_3";
+    const link = { href: linkTo("/account", { list: row.stage }), title: "List these accounts" };
+    return [isListed ? h("a.drill", link, badge) : badge, h("span.aside.wide", STAGES[row.stage].meaning)];
+  };
+  const columns = [
+    ["Stage", name, ".whole"],
+    ["Share of exposure", (row) => row.stage && h("div.share", bar(share(row), `.${row.stage}`), percent(share(row), 1)), ".wide"],
+    ["Accounts", (row) => count(row.accounts), ".figure"],
+    ["Gross exposure", (row) => money(row.gross), ".figure"],
+    ["Allowance", (row) => money(row.allowance), ".figure"],
+    ["In the month", (row) => change(row.allowance_change), ".figure"],
+    ["Coverage", (row) => percent(row.coverage), ".figure"],
+  ];
+  return card("By stage", null, table("By stage", columns, [...rows, total], { classOf: (row) => !row.stage && "total" }));
+}
+
+function overTime(periods, rows) {
+  const stages = [...new Set(rows.map((row) => row.stage))];
+  const plot = (title, field, written, look, yaxis) => {
+    const trace = (stage) => series(STAGES[stage].name, rows.filter((row) => row.stage === stage), field, written, look(colour(stage)));
+    const figure = chart(`${title} by stage and month`, stages.map(trace), { xaxis: monthAxis(periods), yaxis });
+    return card(title, null, figure, h("p.legend", stages.map(stageBadge)));
+  };
+  const logScale = { type: "log", dtick: 1, tickformat: "~%", nticks: 0 };
+  return h(
+    "div.columns.three",
+    plot("Allowance", "allowance", money, asBars),
+    plot("Gross exposure", "gross", money, asBars),
+    plot("Coverage, on a log scale", "coverage", percent, asLine, logScale),
+  );
+}
+
+function route(row) {
+  const end = (stage, otherwise) => (stage ? stageBadge(stage) : h("span.stage.off", otherwise));
+  return [end(row.stage_from, "New"), h("span.arrow", { "aria-label": "to" }, "→"), end(row.stage_to, "Closed")];
+}
+
+function flows(moves, period) {
+  const isTransfer = (row) => row.stage_from > 0 && row.stage_to > 0;
+  const rows = moves.matrix.filter((row) => row.stage_from !== row.stage_to).sort((a, b) => isTransfer(b) - isTransfer(a));
+  const columns = [
+    ["Move", route, ".whole"],
+    ["Accounts", (row) => count(row.accounts), ".figure"],
+    ["Gross exposure", (row) => money(row.gross), ".figure"],
+    ["Allowance", (row) => change(row.ecl_change), ".figure"],
+  ];
+  const title = "Flows between stages";
+  const content = rows.length ? table(title, columns, rows) : empty("No account has moved in this month.");
+  return card(title, `Booked in ${month(period)}`, content);
+}
+
+function reasons(moves, period) {
+  const most = Math.max(...moves.reasons.map((row) => row.accounts));
+  const columns = [
+    ["Move", route, ".whole"],
+    ["Reason", (row) => word(row.reason)],
+    ["Accounts", (row) => h("div.share", bar(row.accounts / most, `.stage_${row.stage_to}.wide`), count(row.accounts)), ".figure"],
+  ];
+  const title = "Why they moved";
+  const content = moves.reasons.length ? table(title, columns, moves.reasons) : empty(`No transfers in ${month(period)}.`);
+  return card(title, "A move with several reasons counts under each", content);
+}
