@@ -1,11 +1,11 @@
 """`run`: a tape through an embedded Redis, all or nothing.
 
-With a state folder, a run takes effect in one rename, when Redis saves its snapshot. The snapshot names the run, whose
+With a state folder, a run takes effect in one rename, that of Redis's snapshot. The snapshot names the run, whose
 results are by then in the folder. So a run that is cut short has either left no trace or can hand them out again.
+Every run's journal stays in the folder, for `reconcile`.
 """
 
 import hashlib
-import os
 import shutil
 import tempfile
 from collections import Counter
@@ -14,6 +14,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
+import redis
 from pydantic import BaseModel
 
 from processors.adjustments import Adjustments
@@ -22,12 +23,14 @@ from processors.pack import Pack
 from stagewire.offline import Offline
 from stagewire.results import Results
 from stagewire.tapes.tape import Tape
-from state.embedded import exclusive, private_redis
+from state.durable import flush
+from state.embedded import exclusive, private_redis, save_snapshot
 from state.store import RedisStore
 from state.view import View
 from stream.defaults import PREFIX
 
 _LAST_RUN = f"{PREFIX}:last-run"
+_RUNS = f"{PREFIX}:runs"
 
 
 @dataclass(frozen=True)
@@ -77,9 +80,7 @@ def run_job(job: Job, state: Path | None, advance: Callable[[int], None] = lambd
             )
             receipt = Receipt(identity=identity, **_work(job, Offline(job.pack, store, limits), results, advance))
             if state:
-                _flush(results.folder)
-                client.set(_LAST_RUN, receipt.model_dump_json())
-                client.save()
+                _take_effect(state, client, receipt, results)
         for other in set(runs.glob("*")) - {results.folder}:
             shutil.rmtree(other, ignore_errors=True)
         yield Finished(receipt, results, View([store]))
@@ -96,10 +97,19 @@ def _work(job: Job, book: Offline, results: Results, advance: Callable[[int], No
     return counts
 
 
-def _flush(folder: Path) -> None:
-    for path in [*folder.iterdir(), folder, folder.parent]:
-        descriptor = os.open(path, os.O_RDONLY)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)
+def kept_journals(state: Path, client: redis.Redis) -> list[Path]:
+    """The journal of each run that has taken effect. A later file is from one that was cut short."""
+    return [_journal_path(state, run) for run in range(1, int(client.execute_command("GET", _RUNS) or 0) + 1)]
+
+
+def _journal_path(state: Path, run: int) -> Path:
+    return state / "journals" / f"{run:06d}.v1.parquet"
+
+
+def _take_effect(state: Path, client: redis.Redis, receipt: Receipt, results: Results) -> None:
+    journal = _journal_path(state, client.execute_command("INCR", _RUNS))
+    journal.parent.mkdir(exist_ok=True)
+    results.scan("journal").sink_parquet(journal, compression_level=1, statistics=False)
+    flush(*results.folder.iterdir(), results.folder, results.folder.parent, journal, journal.parent, state)
+    client.set(_LAST_RUN, receipt.model_dump_json())
+    save_snapshot(client, state)

@@ -1,0 +1,38 @@
+"""Reconciling the state folder of `run` with the journals of all its runs."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import polars as pl
+
+from processors.errors import StagewireError
+from stagewire.reconciliation.audit import Audit, allowance_accounts
+from stagewire.reconciliation.posted import LINE_COLUMNS, Posted
+from stagewire.reconciliation.stored import read_stored
+from stagewire.runner import kept_journals
+from state.reconciliation import Reconciliation
+from state.store import RedisStore
+from state.view import View
+
+_PART_LINES = 500_000
+
+
+def reconcile_folder(state: Path, view: View) -> Reconciliation:
+    (store,) = view.stores
+    assert isinstance(store, RedisStore)
+    stored, audit = read_stored(store, view.model()), Audit()
+    posted = Posted(stored, allowance_accounts(stored.model))
+    for path in kept_journals(state, store.client):
+        posted.read(_lines(path))
+    posted.count_the_rest()
+    audit.add(0, stored, posted)
+    return audit.result()
+
+
+def _lines(path: Path) -> Iterator[pl.DataFrame]:
+    try:
+        lines = pl.scan_parquet(path, glob=False).select(LINE_COLUMNS)
+        for start in range(0, lines.select(pl.len()).collect().item(), _PART_LINES):
+            yield lines.slice(start, _PART_LINES).collect()
+    except (OSError, pl.exceptions.PolarsError) as error:
+        raise StagewireError(f"{path}, the journal of a run, is missing or damaged; put back a copy of it") from error

@@ -1,0 +1,113 @@
+"""Reconciling the live Redis with the journal topic, while workers run."""
+
+import time
+from collections.abc import Iterator
+from itertools import islice
+
+import polars as pl
+import redis
+from pydantic import ValidationError
+
+from processors.errors import StagewireError
+from processors.records import JournalEntry
+from stagewire.reconciliation.audit import Audit, allowance_accounts
+from stagewire.reconciliation.posted import LINE_COLUMNS, Posted
+from stagewire.reconciliation.stored import read_stored
+from state.reconciliation import Reconciliation, write_reconciliation
+from state.store import RedisStore, Stamp
+from stream import clients
+from stream.checkpoints import Checkpoint, read_checkpoint
+from stream.installation import Installation, read_installation
+from stream.settings import Settings
+
+CATCH_UP_PATIENCE_S = 20.0
+"""Longer than it takes a worker to replace a dead one."""
+_PART_ENTRIES = 100_000
+_LINE = pl.Struct(dict.fromkeys(LINE_COLUMNS[-3:], pl.String))
+_ENTRY = pl.Schema([*((name, pl.String) for name in LINE_COLUMNS[:-3]), ("lines", pl.List(_LINE))])
+
+
+def reconcile_live(settings: Settings, client: redis.Redis) -> Reconciliation:
+    """Also leaves the result in Redis."""
+    installation, audit = read_installation(settings), Audit()
+    patience_s = CATCH_UP_PATIENCE_S
+    for partition in range(installation.partitions):
+        if not _add_partition(audit, settings, installation, client, partition, patience_s):
+            patience_s = 0
+    result = audit.result()
+    write_reconciliation(client, settings.prefix, result)
+    return result
+
+
+def _add_partition(
+    audit: Audit, settings: Settings, installation: Installation, client: redis.Redis, partition: int, patience_s: float
+) -> bool:
+    """Covers at least all that was committed when it began. Returns whether Redis had come that far."""
+    store, checkpoints = RedisStore(client, settings.prefix, partition), settings.topic("checkpoints")
+    with clients.reading(settings) as reader:
+        _, since = clients.watermarks(reader, checkpoints, partition)
+    first = read_checkpoint(settings, partition).stamp
+    _wait_for_redis(store, first, patience_s)
+
+    stored = read_stored(store, installation.model)
+    if stored.installation not in (None, installation.id):
+        raise StagewireError(
+            f"Redis key {store.key} belongs to another installation; check --redis, --kafka and --prefix"
+        )
+    posted = Posted(stored, allowance_accounts(stored.model))
+    posted.read(_journal(settings, partition))
+
+    with clients.reading(settings) as reader:
+        later = clients.read_partition(reader, checkpoints, partition, since)
+        committed = [first, *(Checkpoint.model_validate_json(each.value() or b"").stamp for each in later)]
+    stamp, last = stored.stamp, max(committed)
+    trails = stamp.offset < first.offset
+    if trails or stamp.offset >= last.offset:
+        posted.count_the_rest()
+    audit.add(partition, stored, posted)
+
+    # In the middle of a replay, Redis may stand between two checkpoints.
+    unexplained = stamp.offset > last.offset or dict(committed).get(stamp.offset, stamp.digest) != stamp.digest
+    audit.fault("partitions at odds with Kafka's checkpoint", f"{partition}", unexplained)
+    audit.fault("partitions that trail Kafka, with no worker catching up", f"{partition}", trails)
+    return not trails
+
+
+def _wait_for_redis(store: RedisStore, checkpoint: Stamp, patience_s: float) -> None:
+    """Redis follows each commit at once, and a replay step by step."""
+    seen, deadline = None, 0.0
+    while (offset := store.stamp().offset) < checkpoint.offset:
+        if offset != seen:
+            seen, deadline = offset, time.monotonic() + patience_s
+        if time.monotonic() >= deadline:
+            return
+        time.sleep(0.02)
+
+
+def _journal(settings: Settings, partition: int) -> Iterator[pl.DataFrame]:
+    topic = settings.topic("journal")
+    with clients.reading(settings) as reader:
+        if deleted := clients.watermarks(reader, topic, partition)[0]:
+            raise StagewireError(
+                f"Kafka has deleted {topic} partition {partition} up to offset {deleted}, so the journal cannot be "
+                "summed; reconcile needs that topic kept for ever"
+            )
+        messages = clients.read_partition(reader, topic, partition)
+        while records := [each.value() or b"{}" for each in islice(messages, _PART_ENTRIES)]:
+            yield _lines(records)
+
+
+def _lines(records: list[bytes]) -> pl.DataFrame:
+    """A record that is no entry gives a line of nulls."""
+    try:
+        entries = pl.read_ndjson(b"\n".join(records), schema=_ENTRY)
+    except pl.exceptions.PolarsError:
+        entries = pl.read_ndjson(b"\n".join(map(_checked, records)), schema=_ENTRY)
+    return entries.explode("lines", empty_as_null=True).unnest("lines")
+
+
+def _checked(record: bytes) -> bytes:
+    try:
+        return JournalEntry.model_validate_json(record).model_dump_json().encode()
+    except ValidationError:
+        return b"{}"

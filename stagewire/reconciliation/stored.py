@@ -1,0 +1,96 @@
+"""What Redis holds of one partition at one stamp: its accounts summed afresh, and its running totals as they are."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from processors.model import Model
+from processors.months import Months
+from processors.movements import gross_carrying_amount
+from processors.periods import NEVER
+from processors.totals import CURRENT, FLOWS, POSITIONS, Page, add_page
+from state import layout
+from state.codec import decode_states
+from state.snapshot import Snapshot, at_one_stamp
+from state.store import RedisStore, Stamp
+
+_ACCOUNT = layout.ACCOUNT.encode()
+_EACH_ACCOUNT = {"account_id": pl.String, "currency": pl.String, "sequence": pl.Int64, "posted": pl.Int64}
+
+
+@dataclass
+class Stored:
+    stamp: Stamp
+    model: Model
+    digest: int = 0
+    """Of the fields that were found."""
+    installation: str | None = None
+    finished: int = NEVER
+    """On partition 0, the last month whose overlays and summed journal are out."""
+    held: Page = field(default_factory=dict)
+    """The accounts and overlays, by currency, segment, stage, POCI, overlay and pack."""
+    accounts: pl.DataFrame = field(default_factory=lambda: pl.DataFrame(schema=_EACH_ACCOUNT))
+    """Each account, with what its entries should have posted to its allowance."""
+    positions: dict[int, Page] = field(default_factory=dict)
+    flows: dict[int, Page] = field(default_factory=dict)
+
+
+def read_stored(store: RedisStore, model: Model) -> Stored:
+    """`model` stands in where the partition holds nothing."""
+    return at_one_stamp(store, lambda snapshot: _read(snapshot, model))
+
+
+def _read(snapshot: Snapshot, model: Model) -> Stored:
+    stored, documents = Stored(snapshot.stamp, model), snapshot.documents
+    if documents.installed:
+        head = documents.head
+        stored.model, stored.installation = documents.model, head.installation
+        stored.finished = max(head.finished, default=NEVER)
+        stored.positions, stored.flows = documents.pages(POSITIONS, first=CURRENT), documents.pages(FLOWS)
+        for each in head.overlays:
+            add_page(
+                stored.held, {(each.currency, each.segment, each.stage, False, True, each.pack): {"ecl": each.ecl}}
+            )
+
+    accounts = [stored.accounts]
+    for part in snapshot.parts():
+        states = {name[len(_ACCOUNT) :].decode(): state for name, state in part.items() if name.startswith(_ACCOUNT)}
+        if states:
+            only_latest = np.full(len(states), np.iinfo(np.int64).max)
+            latest = decode_states(np.array(list(states), object), list(states.values()), only_latest).months
+            add_page(stored.held, _sum_accounts(latest))
+            columns = (
+                latest.account_id.tolist(),
+                latest.currency.tolist(),
+                latest.sequence,
+                latest.ecl - latest.brought_in,
+            )
+            accounts.append(pl.DataFrame(dict(zip(_EACH_ACCOUNT, columns, strict=True)), _EACH_ACCOUNT))
+    stored.accounts, stored.digest = pl.concat(accounts), snapshot.digest
+    return stored
+
+
+def _sum_accounts(latest: Months) -> Page:
+    keys: dict[str, Any] = {
+        "currency": latest.currency.tolist(),
+        "segment": latest.segment.tolist(),
+        "stage": latest.stage,
+        "poci": latest.is_poci,
+        "overlay": np.zeros(len(latest), np.bool_),
+        "pack": latest.pack.tolist(),
+    }
+    sums = {
+        "accounts": (latest.stage > 0).astype(np.int64),
+        "gross": gross_carrying_amount(latest),
+        "ecl": latest.ecl,
+        "undrawn": latest.ecl_undrawn,
+        "override": latest.override_effect,
+        "el": latest.el,
+        "write_off": latest.written_off,
+        "recovery": latest.recovered,
+        "opening": latest.brought_in,
+    }
+    summed = pl.DataFrame(keys | sums).group_by(list(keys)).agg(pl.col(list(sums)).cast(pl.Int128).sum())
+    return {row[: len(keys)]: dict(zip(sums, row[len(keys) :], strict=True)) for row in summed.iter_rows()}

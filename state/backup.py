@@ -1,0 +1,96 @@
+"""Copying the partitions from Redis to a file and back. Each stands at its own stamp, from which the log carries on."""
+
+import os
+import tempfile
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import BinaryIO
+
+import redis
+
+from processors.errors import StagewireError
+from state import backup_file
+from state.backup_file import Backup, Header, PartitionStart
+from state.durable import put_in_place
+from state.listing import lookups_of
+from state.lookups import Lookups, lookup_keys, move_lookups
+from state.snapshot import Snapshot, at_one_stamp, damaged, keep_alive, scratch_store
+from state.store import RedisStore, StaleStampError, Stamp, digest_of
+from state.view import read_partition
+
+
+def take_backup(client: redis.Redis, prefix: str, path: Path) -> Backup:
+    """The file appears whole or not at all, and only once it has been read back."""
+    _check_target(path)
+    head = read_partition(RedisStore(client, prefix, 0), lambda documents: documents.head)
+    header = Header(installation=head.installation, partitions=head.partitions, taken_at=datetime.now(UTC))
+    descriptor, partial = tempfile.mkstemp(prefix=f".{path.name}.", dir=path.parent)
+    try:
+        with os.fdopen(descriptor, "w+b") as file:
+            backup_file.write_header(file, header)
+            for partition in range(head.partitions):
+                _save_partition(RedisStore(client, prefix, partition), header, file)
+            backup_file.write_checksum(file)
+            file.seek(0)
+            backup = Backup(file, partial)
+        put_in_place(Path(partial), path)
+    finally:
+        Path(partial).unlink(missing_ok=True)
+    return backup
+
+
+def restore_partition(backup: Backup, partition: int, store: RedisStore) -> None:
+    """Fill a scratch key, then put it in the partition's place in one step. A worker notices, and replays the log."""
+    start, client = backup.starts[partition], store.client
+    with scratch_store(store, "restoring") as staged:
+        try:
+            stamp, lookups = Stamp(), Lookups(feeds=start.feeds)
+            for fields in backup.fields(partition):
+                after = Stamp(start.stamp.offset, (stamp.digest + digest_of(fields, fields.values())) % 2**64)
+                lookups.index = lookups_of(fields).index
+                staged.write(fields, stamp, after, lookups)
+                keep_alive(staged)
+                stamp, lookups = after, Lookups()
+            with client.pipeline(transaction=True) as transaction:
+                transaction.watch(staged.key)
+                if staged.stamp() != start.stamp:
+                    raise StaleStampError
+                transaction.multi()
+                transaction.rename(staged.key, store.key)
+                move_lookups(transaction, staged.key, store.key)
+                for key in (store.key, *lookup_keys(store.key)):
+                    transaction.persist(key)
+                transaction.execute()
+        except (StaleStampError, redis.WatchError):
+            raise StagewireError(f"Redis lost writes while {store.key} was being restored; restore again") from None
+
+
+def _check_target(path: Path) -> None:
+    if not path.parent.is_dir():
+        raise StagewireError(f"there is no folder {path.parent} for the backup; create it")
+    if path.exists() and not _is_backup(path):
+        raise StagewireError(f"{path} exists and is not a backup; choose another name")
+
+
+def _is_backup(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return backup_file.MAGIC.startswith(file.read(len(backup_file.MAGIC)))
+
+
+def _save_partition(store: RedisStore, header: Header, file: BinaryIO) -> None:
+    place = file.tell()
+
+    def save(snapshot: Snapshot) -> None:
+        file.truncate(file.seek(place))
+        if not snapshot.documents.installed or snapshot.documents.head.installation != header.installation:
+            raise StagewireError(f"Redis key {store.key} does not hold its partition yet; let a worker catch up first")
+        backup_file.write_partition_start(file, PartitionStart(stamp=snapshot.stamp, feeds=snapshot.feeds()))
+        for fields in snapshot.parts():
+            if fields:
+                backup_file.write_fields(file, fields)
+        if snapshot.digest != snapshot.stamp.digest:
+            raise damaged(store)
+
+    at_one_stamp(store, save)
