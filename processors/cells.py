@@ -24,14 +24,18 @@ _FLAGS = {"true": 1, "1": 1, "false": 0, "0": 0}
 _BLANKS = {name: blank for name, _, blank in Events.columns()}
 
 
-def parse_events(cells: pl.DataFrame, default_currency: str) -> tuple[Events, Ints, list[Refusal]]:
+def parse_events(
+    cells: pl.DataFrame, default_currency: str, thorough: bool = False
+) -> tuple[Events, Ints, list[Refusal]]:
     """The valid events, the rows that they came from, and a refusal for each other row.
 
     Cells are strings or null, in columns named as the event's fields. Columns may be absent.
     """
-    reading = _Reading(cells, default_currency)
+    reading = _Reading(cells, default_currency, thorough)
     events = Events.blank(cells.height, **reading.read_all())
     silent = (events.days_past_due == ABSENT) & (events.payments_in_arrears == ABSENT) & ~events.closed
+    if thorough and "payments_in_arrears" in reading.texts:
+        silent &= reading.texts["payments_in_arrears"].is_null().to_numpy()
     advice = "give days_past_due or payments_in_arrears, unless the account is closed"
     reading.sieve.refuse(silent, "days_past_due", Code.MISSING, lambda _: advice)
     if "borrower_id" in reading.texts:
@@ -62,9 +66,9 @@ def _mask(test: pl.Series) -> Flags:
 
 
 class _Reading:
-    def __init__(self, cells: pl.DataFrame, default_currency: str) -> None:
+    def __init__(self, cells: pl.DataFrame, default_currency: str, thorough: bool) -> None:
         self.rows = cells.height
-        self.sieve = Sieve(cells.height)
+        self.sieve = Sieve(cells.height, thorough)
         self.texts = {
             column.name: trimmed(column)
             for column in cells

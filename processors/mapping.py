@@ -4,7 +4,7 @@ import difflib
 from collections.abc import Iterable
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, field_validator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
 from processors.event import EVENT_KINDS, MAX_FEATURES, Kind
 from processors.periods import Period
@@ -25,15 +25,34 @@ Value = bool | int | float | str
 Bound = Annotated[float, Field(gt=-1e18, lt=1e18)]
 
 
+def _mark(name: Any) -> Any:
+    marks = {"point": ".", "dot": ".", "comma": ",", "semicolon": ";", "pipe": "|", "tab": "\t", "\\t": "\t"}
+    return marks.get(name, name) if isinstance(name, str) else name
+
+
+def _delimiter(mark: str) -> str:
+    if len(mark) != 1 or not mark.isascii() or mark.isalnum() or mark in '"-\r\n\0':
+        raise ValueError("give one ASCII mark, or tab")
+    return mark
+
+
+def _known_encoding(name: str) -> str:
+    try:
+        "a".encode(name)
+    except (LookupError, ValueError):
+        raise ValueError("name an encoding, such as utf-8, utf-16 or cp1252") from None
+    return name
+
+
 class Read(Section):
     """What the options of the same names say; an option comes first."""
 
-    encoding: str | None = None
-    delimiter: str | None = None
-    decimal: Literal[".", ","] | None = None
+    encoding: Annotated[str, AfterValidator(_known_encoding)] | None = None
+    delimiter: Annotated[str, BeforeValidator(_mark), AfterValidator(_delimiter)] | None = None
+    decimal: Annotated[Literal[".", ","], BeforeValidator(_mark)] | None = None
     date_order: Literal["dmy", "mdy", "ymd", "serial"] | None = None
     sheet: str | None = None
-    header_row: Annotated[int, Field(ge=1)] | None = None
+    header_row: Annotated[int, Field(ge=1, le=200)] | None = None
     empty: tuple[str, ...] = ()
     """Cells that stand for no value."""
 
@@ -102,6 +121,7 @@ class Join(Section):
     """Goes in front of the names of that file's other columns."""
     optional: bool = False
     """Take a row that has no partner, and do not reject it."""
+    read: Read = Read()
     content: dict[str, tuple[str | None, ...]] | None = None
     """For a topic, the table's columns, with the key named `on`. Stagewire fills this in from the file."""
 

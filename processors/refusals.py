@@ -35,14 +35,19 @@ class Refusal(NamedTuple):
 
 
 class Sieve:
-    """Checks on a column of rows, in which a row is refused once, for its first fault."""
+    """Checks on a column of rows, in which a row is refused for its first fault or, if thorough, each field's first."""
 
-    def __init__(self, rows: int) -> None:
+    def __init__(self, rows: int, thorough: bool = False) -> None:
+        self._refused: set[tuple[int, str]] | None = set() if thorough else None
         self.passed: Flags = np.ones(rows, np.bool_)
         self.refusals: list[Refusal] = []
 
     def refuse(self, faulty: Flags, field: str, code: Code, reason: Callable[[int], str]) -> None:
-        for row in np.flatnonzero(faulty & self.passed).tolist():
+        for row in np.flatnonzero(faulty & self.passed if self._refused is None else faulty).tolist():
+            if self._refused is not None:
+                if (row, field) in self._refused:
+                    continue
+                self._refused.add((row, field))
             self.refusals.append(Refusal(row, field, code, reason(row)))
             self.passed[row] = False
 

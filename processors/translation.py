@@ -20,8 +20,10 @@ from processors.reshaping import Lookup, joined, unfolded
 
 _NO_TEXT = ["NULL", "null", "\\N"]
 _NO_VALUE = [*_NO_TEXT, "Null", "NA", "N/A", "n/a", "n.a.", "None"]
+_ERROR = r"^#(?:N/A|NV|NAME\?|[A-Z/0]+!)$"
+_MEND_FORMULA = "that is a spreadsheet's error; mend its formula"
 _STRAY = "the numbers of its column are written another way"
-_ROUNDED_ID = r"^[0-9](?:[.,][0-9]+[eE]\+?|[eE]\+)[0-9]{1,3}$"
+_ROUNDED_ID = r"(?:^|-)[0-9](?:[.,][0-9]+[eE]\+?|[eE]\+)[0-9]{1,3}(?:$|-)"
 
 
 def apply_mapping(mapping: Mapping, cells: pl.DataFrame) -> tuple[pl.DataFrame, Ints, list[Refusal]]:
@@ -197,6 +199,10 @@ class _Translation:
         if kind is Kind.TEXT:
             advice = "a spreadsheet has rounded it; export the column again, as text"
             self._refuse(name, source, cells, cells.str.contains(_ROUNDED_ID), advice)
+            self._refuse(name, source, cells, cells.str.contains(_ERROR), _MEND_FORMULA)
+        elif kind is None and (errors := cells.str.contains(_ERROR)).any():
+            self._refuse(name, source, cells, errors, _MEND_FORMULA)
+            return self._others(name, source, only(~errors, cells))
         elif kind is None and source in self.notations and not self.notations[source].words:
             cells = only(~cells.is_in(_NO_VALUE), cells)
             values = notation.numbers(cells, self.notations[source])

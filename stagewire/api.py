@@ -10,7 +10,7 @@ import polars as pl
 from stagewire.packs import load_adjustments, load_pack
 from stagewire.results import COLUMNS
 from stagewire.runner import Job, run_job
-from stagewire.tapes.reading import Reading
+from stagewire.tapes.reading import Layout, Reading
 from stagewire.tapes.tape import read_tape, tape_of_frame
 
 PathLike = str | os.PathLike[str]
@@ -34,14 +34,22 @@ def run(
     state: PathLike | None = None,
     keep_open: bool = False,
     adjustments: PathLike | None = None,
+    mapping: PathLike | None = None,
+    layout: Layout | None = None,
 ) -> Result:
-    """Do what `stagewire run` does, on a polars or pandas data frame of events, or on the path of a tape.
+    """Do what `stagewire run` does, on a polars or pandas data frame of events, or on one or more tapes' paths.
 
-    `model` is the path of a model pack. Rows that are refused are in the result's `rejected`.
+    `model` is the path of a model pack, and `mapping` that of a mapping file, whose `[read]` has the other options for
+    reading files. Rows that are refused are in the result's `rejected`.
     Raises StagewireError where nothing could be done.
     """
     pack = load_pack(Path(model))
-    tape = read_tape([Path(events)], Reading()) if isinstance(events, str | os.PathLike) else tape_of_frame(events)
+    reading = Reading(mapping=Path(mapping) if mapping else None, layout=layout)
+    paths = events if isinstance(events, list | tuple) else [events]
+    if all(isinstance(each, str | os.PathLike) for each in paths):
+        tape = read_tape([Path(each) for each in paths], reading)
+    else:
+        tape = tape_of_frame(events, reading)
     job = Job(tape, pack, keep_open, load_adjustments(Path(adjustments)) if adjustments else None)
     with run_job(job, Path(state) if state else None) as finished:
         return Result(**{name: finished.results.typed(name).collect() for name in COLUMNS})

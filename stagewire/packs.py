@@ -29,10 +29,19 @@ def load_toml(path: Path, document: type[Document]) -> Document:
         content = _with_named_files(tomllib.loads(read_text(path)), path.parent)
         # As JSON, because strict validation then takes lists for tuples and whole numbers for fractions, and no more.
         return document.model_validate_json(json.dumps(content, default=str), strict=True)
-    except tomllib.TOMLDecodeError as error:
-        raise StagewireError(f"{path} is not valid TOML: {error}") from None
+    except RecursionError:
+        raise StagewireError(f"{path} is nested too deeply") from None
     except ValidationError as error:
         raise StagewireError(f"{path}: {describe(error)}") from None
+    except ValueError as error:
+        raise StagewireError(f"{path} is not valid TOML: {error}") from None
+
+
+def named_file(folder: Path, name: str) -> Path:
+    """A file that a document names, with either kind of slash."""
+    if "\0" in name:
+        raise StagewireError(f"{name!r} is no file's name")
+    return folder / name.replace("\\", "/")
 
 
 def _with_named_files(value: Any, folder: Path) -> Any:
@@ -44,7 +53,7 @@ def _with_named_files(value: Any, folder: Path) -> Any:
     table = {key: _with_named_files(each, folder) for key, each in value.items()}
     if not isinstance(table.get("file"), str):
         return table
-    path = folder / table.pop("file")
+    path = named_file(folder, table.pop("file"))
     try:
         content = json.loads(read_text(path))
     except ValueError as error:

@@ -1,19 +1,51 @@
-"""Mapping files, with the tables that they name."""
+"""The mapping that a command's options add up to."""
 
+from dataclasses import asdict
 from pathlib import Path
+from typing import get_args
 
-from processors.errors import StagewireError
-from processors.mapping import Mapping
-from stagewire.packs import load_toml
+from pydantic import ValidationError
+
+from processors.errors import StagewireError, describe
+from processors.mapping import Mapping, Read
+from stagewire.packs import load_toml, named_file
+from stagewire.tapes.reading import Layout, Reading
+
+_UCI_CARDS = Path(__file__).with_name("layouts") / "uci-cards.toml"
 
 
 def load_mapping(path: Path) -> Mapping:
-    return load_toml(path, Mapping)
+    """With its tables' paths as seen from here."""
+    mapping = load_toml(path, Mapping)
+    joins = tuple(join.model_copy(update={"table": str(named_file(path.parent, join.table))}) for join in mapping.join)
+    return mapping.model_copy(update={"join": joins})
+
+
+def mapping_of(reading: Reading) -> Mapping:
+    """Options come before the mapping file, and the mapping file before a layout."""
+    if reading.layout and reading.layout not in get_args(Layout):
+        raise StagewireError(f"there is no layout {reading.layout}; choose from {', '.join(get_args(Layout))}")
+    mapping = load_mapping(reading.mapping) if reading.mapping else Mapping()
+    options = {
+        name: value for name, value in asdict(reading).items() if name in Read.model_fields and value is not None
+    }
+    try:
+        mapping = mapping.model_copy(update={"read": Read(**mapping.read.model_dump() | options)})
+    except ValidationError as error:
+        option, _, fault = describe(error).partition(":")
+        raise StagewireError(f"--{option.replace('_', '-')}:{fault}") from None
+    if reading.layout != "uci-cards":
+        return mapping
+    layout = load_mapping(_UCI_CARDS)
+    rules = {"fields": layout.fields | mapping.fields, "features": layout.features | mapping.features}
+    return mapping.model_copy(update={"unfold": layout.unfold, **rules})
 
 
 def load_topic_mapping(path: Path) -> Mapping:
     """A mapping that stands alone, as `translation.apply_mapping` needs it: with its joined tables inside it."""
+    from stagewire.tapes.joins import inlined  # which reads tables, and so needs this module
+
     mapping = load_mapping(path)
-    if mapping.join or (mapping.unfold and not mapping.unfold.periods):
-        raise StagewireError(f"{path}: a topic takes neither a join nor a header with {{period}}")
-    return mapping
+    if mapping.unfold and any(isinstance(each, str) for each in mapping.unfold.columns.values()):
+        raise StagewireError(f"{path}: a topic has no header to find {{period}} in; list the periods and their columns")
+    return mapping.model_copy(update={"join": tuple(inlined(join, mapping) for join in mapping.join)})

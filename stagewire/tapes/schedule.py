@@ -1,8 +1,9 @@
 """A tape's rows in the order of their months, checked, as `run` and `publish` both take them."""
 
+import logging
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import UTC, datetime
 
 import numpy as np
 import polars as pl
@@ -11,13 +12,25 @@ from processors.admission import beyond_record_time
 from processors.cells import parse_events
 from processors.events import Events
 from processors.model import Model
-from processors.periods import PATTERN, format_period, month_number, parse_period
+from processors.money import DECIMALS
+from processors.periods import PATTERN, format_period, parse_period
 from processors.records import Rejected
 from processors.refusals import Code, Refusal
-from stagewire.tapes.tape import ORIGIN, ORIGINAL, Tape
-from state.outputs import rejection
+from stagewire.tapes.conventions import current_month
+from stagewire.tapes.sheet import FILE, ORIGINAL, ROW
+from stagewire.tapes.tape import Tape, rejections
+
+__all__ = ["Slice", "current_month", "in_month_order", "rejections"]
+
+log = logging.getLogger(__name__)
 
 SLICE_ROWS = 50_000
+_SIGNS = {
+    "€": ["EUR"],
+    "£": ["GBP", "EGP", "GIP"],
+    "¥": ["JPY", "CNY"],
+    "$": [code for code in DECIMALS if code.endswith(("D", "P")) and code != "GBP"] + ["MXN", "BRL", "ARS", "UYU"],
+}
 
 
 @dataclass
@@ -32,36 +45,30 @@ class Slice:
         return len(self.events) + len(self.rejected)
 
 
-def current_month() -> int:
-    now = datetime.now(UTC)
-    return month_number(now.year, now.month)
-
-
 def in_month_order(tape: Tape, model: Model, now: int) -> Iterator[Slice]:
     """Months in order and, within one, revisions in order. Otherwise rows keep the order that they came in."""
-    if tape.rejected:
-        yield Slice(Events.blank(0), tape.cells.clear(), tape.rejected)
-    revision = pl.col("revision").cast(pl.Float64, strict=False) if "revision" in tape.cells.columns else None
-    months = tape.cells.partition_by("period", as_dict=True)
-    counts = {parse_period(text): rows.height for (text,), rows in months.items() if _is_period(text)}
+    _warn_of_signs(tape.currency_signs, model.currency)
+    for rejected in tape.rejected(SLICE_ROWS):
+        yield Slice(
+            Events.blank(0), pl.DataFrame(schema={FILE: pl.String, ROW: pl.Int64, ORIGINAL: pl.String}), rejected
+        )
+    counts = {parse_period(text): rows for text, rows in tape.periods().items() if re.fullmatch(PATTERN, text)}
     mistyped = _mistyped(counts, model.limits.max_gap_months, now)
-    for key in sorted(months, key=lambda key: key[0] or ""):
-        rows = months[key] if revision is None else months[key].sort(revision.fill_null(0), maintain_order=True)
-        for cells in rows.iter_slices(SLICE_ROWS):
-            events, valid, refusals = parse_events(cells, model.currency)
+    for period in tape.periods():
+        for cells in tape.month(period, SLICE_ROWS):
+            events, valid, refusals = parse_events(cells, model.currency, tape.thorough)
             if len(valid) and (reason := mistyped.get(events.period[0])):
                 refusals += [Refusal(row, "period", Code.MISTYPED_PERIOD, reason) for row in valid.tolist()]
                 events, valid = Events.blank(0), valid[:0]
-            yield Slice(events, cells[valid], rejections(cells, sorted(refusals)))
+            yield Slice(events, cells[valid] if refusals else cells, rejections(cells, sorted(refusals)))
 
 
-def rejections(cells: pl.DataFrame, refusals: list[Refusal]) -> list[Rejected]:
-    rows = cells.select(ORIGIN, ORIGINAL)[[refusal.row for refusal in refusals]].iter_rows()
-    return [rejection(refusal, origin, text.encode()) for refusal, (origin, text) in zip(refusals, rows, strict=True)]
-
-
-def _is_period(text: str | None) -> bool:
-    return bool(pl.Series([text], dtype=pl.String).str.contains(PATTERN)[0])
+def _warn_of_signs(signs: set[str], currency: str) -> None:
+    for sign in signs - {currency}:
+        if sign in DECIMALS or currency not in _SIGNS.get(sign[-1], [currency]):
+            log.warning(
+                "amounts written with %s are taken as the pack's %s; a column currency says otherwise", sign, currency
+            )
 
 
 def _mistyped(rows_by_month: dict[int, int], max_gap: int, now: int) -> dict[int, str]:

@@ -1,119 +1,113 @@
-"""A tape as text cells under the event's field names, each row with where it came from."""
+"""A tape: events as text cells under their fields' names, put by month by month, each with where it came from."""
 
-import csv
 import hashlib
-import io
-import json
-import logging
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 
-from processors.cells import JSON_NUMBER, trimmed
 from processors.errors import StagewireError
-from processors.event import EVENT_KINDS, Kind
-from processors.mapping import column_key
+from processors.event import EVENT_KINDS
+from processors.mapping import Mapping
 from processors.records import Rejected
 from processors.refusals import Code, Refusal
-from processors.translation import apply_mapping
-from stagewire.tapes.mappings import load_mapping
+from stagewire.tapes.conversion import CODE, FIELD, REASON, Conversion
+from stagewire.tapes.formats import open_sheet
+from stagewire.tapes.joins import read_static
+from stagewire.tapes.layouts.fields import VERSIONS
+from stagewire.tapes.layouts.mortgages import read_mortgages
+from stagewire.tapes.mappings import mapping_of
 from stagewire.tapes.reading import Reading
-from stagewire.tapes.text import read_text
+from stagewire.tapes.sheet import FILE, FRAME, ORIGINAL, ROW, Sheet
+from stagewire.tapes.sources import sources
+from stagewire.tapes.spill import Spill, batches
+from stagewire.tapes.typed import sheet_of_frame
 from state.outputs import rejection
 
-log = logging.getLogger(__name__)
 
-ORIGIN, ORIGINAL = "_origin", "_original"
-_FEATURE = "feature."
-
-
-@dataclass
 class Tape:
-    cells: pl.DataFrame
-    rejected: list[Rejected]
-    """Rows that could not be split into cells."""
+    """It can be gone through any number of times. A thorough tape names every fault of a row, not just the first."""
+
+    def __init__(self, sheets: Iterable[Sheet], mapping: Mapping, thorough: bool = False) -> None:
+        self.thorough = thorough
+        self.currency_signs: set[str] = set()
+        self._cells: Spill[tuple[str, bool]] = Spill()
+        self._faults: Spill[None] = Spill()
+        statics = [read_static(join, mapping) for join in mapping.join]
+        for sheet in sheets:
+            conversion = Conversion(sheet, mapping, statics, thorough)
+            for cells, faults in conversion.parts():
+                self._faults.add(None, faults)
+                keys = cells.select(pl.col("period").fill_null(""), revised=_revision(cells) != 0)
+                for key, rows in keys.with_row_index().partition_by("period", "revised", as_dict=True).items():
+                    self._cells.add(key, cells if rows.height == cells.height else cells[rows["index"]])
+            self.currency_signs |= conversion.survey.currency_signs()
 
     def __len__(self) -> int:
-        return self.cells.height + len(self.rejected)
+        return sum(self._cells.rows.values()) + sum(self._faults.rows.values())
+
+    def periods(self) -> dict[str, int]:
+        """The number of rows in each month, in order. Those without a month are under the empty text."""
+        rows = self._cells.rows
+        return {period: rows.get((period, False), 0) + rows.get((period, True), 0) for period, _ in sorted(rows)}
+
+    def month(self, period: str, rows: int) -> Iterator[pl.DataFrame]:
+        """So many rows at a time, with revisions in order. Otherwise rows keep the order that they came in."""
+
+        def parts() -> Iterator[pl.DataFrame]:
+            yield from self._cells.parts((period, False))
+            if revised := list(self._cells.parts((period, True))):
+                cells = pl.concat(revised, how="diagonal")
+                yield cells.sort(_revision(cells), maintain_order=True)
+
+        return batches(parts(), rows)
+
+    def rejected(self, rows: int) -> Iterator[list[Rejected]]:
+        """The rows that could not be split into cells or translated, so many at a time."""
+        for faults in batches(self._faults.parts(None), rows):
+            found = faults.select(FIELD, CODE, REASON).iter_rows()
+            yield rejections(
+                faults, [Refusal(row, field, Code(code), why) for row, (field, code, why) in enumerate(found)]
+            )
 
     def fingerprint(self) -> str:
-        digest = hashlib.sha256(repr([each.original for each in self.rejected]).encode())
-        for part in self.cells.drop(ORIGIN, ORIGINAL).iter_slices(50_000):
-            digest.update(part.write_csv().encode())
+        digest = hashlib.sha256()
+        for faults in self._faults.parts(None):
+            digest.update(faults.select(ORIGINAL, REASON).write_csv().encode())
+        for period in self.periods():
+            for cells in self.month(period, 50_000):
+                digest.update(cells.drop(FILE, ROW, ORIGINAL).write_csv().encode())
         return digest.hexdigest()
 
 
-def read_tape(paths: Sequence[Path], reading: Reading) -> Tape:
-    tapes = [_read_csv(path, reading) for path in paths]
-    return Tape(pl.concat([tape.cells for tape in tapes], how="diagonal"), [each for t in tapes for each in t.rejected])
+def read_tape(paths: Sequence[Path], reading: Reading, thorough: bool = False) -> Tape:
+    mapping = mapping_of(reading)
+    files = sources(paths, leave_out={Path(join.table).resolve() for join in mapping.join})
+    if reading.layout in VERSIONS:
+        return Tape([read_mortgages(files, reading.layout, mapping.read)], mapping, thorough)
+    return Tape((open_sheet(each, mapping.read, expected_columns(mapping)) for each in files), mapping, thorough)
 
 
-def tape_of_frame(frame: Any) -> Tape:
+def tape_of_frame(frame: Any, reading: Reading | None = None) -> Tape:
     """From a polars or pandas data frame."""
-    if not isinstance(frame, pl.DataFrame):
-        columns = {str(name): frame[name].astype(object).where(frame[name].notna(), None) for name in frame.columns}
-        texts = {name: [None if cell is None else str(cell) for cell in cells] for name, cells in columns.items()}
-        frame = pl.DataFrame(texts, schema=dict.fromkeys(texts, pl.String))
-    text = frame.cast(pl.String)
-    origin = pl.format("row {}", pl.int_range(1, pl.len() + 1)).alias(ORIGIN)
-    text = text.with_columns(origin, pl.struct(pl.all()).struct.json_encode().alias(ORIGINAL))
-    return Tape(_event_cells(text, "the data frame"), [])
+    if reading and reading.layout in VERSIONS:
+        raise StagewireError(f"the layout {reading.layout} reads files; give their paths")
+    mapping = mapping_of(reading or Reading())
+    return Tape([sheet_of_frame(frame, expected_columns(mapping))], mapping)
 
 
-def _read_csv(path: Path, reading: Reading) -> Tape:
-    lines = list(io.StringIO(read_text(path, reading.encoding), newline=""))
-    reader = csv.reader(lines, strict=True)
-    rows, rejected, start = [], [], 0
-    try:
-        header = [column_key(name) for name in next(reader, [])]
-        start = reader.line_num
-        for row in reader:
-            origin, original = f"{path.name} row {start + 1}", "".join(lines[start : reader.line_num]).rstrip("\r\n")
-            start = reader.line_num
-            if len(row) == len(header) and any(row):
-                rows.append([*row, origin, original])
-            elif any(row):
-                reason = f"the row has {len(row)} cells, and the header has {len(header)}"
-                rejected.append(rejection(Refusal(0, "", Code.MALFORMED, reason), origin, original.encode()))
-    except csv.Error as error:
-        raise StagewireError(f"{path} row {start + 1} is not CSV: {error}; check its quotes") from None
-    if twice := [name for name in header if header.count(name) > 1]:
-        raise StagewireError(f"{path} has two columns named {twice[0]!r}")
-    text = pl.DataFrame(rows, schema=dict.fromkeys([*header, ORIGIN, ORIGINAL], pl.String), orient="row")
-    named = Path(__file__).with_name("layouts") / f"{reading.layout}.toml" if reading.layout else reading.mapping
-    if not named:
-        return Tape(_event_cells(text, str(path)), rejected)
-    mapping = load_mapping(named)
-    if unfold := mapping.unfold:
-        text = pl.concat(
-            text.with_columns(period=pl.lit(period), **{name: each[at] for name, each in unfold.columns.items()})
-            for at, period in enumerate(unfold.periods)
-        )
-    cells, kept, refusals = apply_mapping(mapping, text)
-    rejected += [rejection(each, text[ORIGIN][each.row], text[ORIGINAL][each.row].encode()) for each in refusals]
-    return Tape(cells.hstack(text.select(ORIGIN, ORIGINAL)[kept]), rejected)
+def expected_columns(mapping: Mapping) -> dict[str, None]:
+    return dict.fromkeys([*mapping.sources(), *EVENT_KINDS])
 
 
-def _event_cells(text: pl.DataFrame, source: str) -> pl.DataFrame:
-    if missing := [name for name in ("account_id", "period", "balance") if name not in text.columns]:
-        raise StagewireError(f"{source} has no column {missing[0]}; its first row must name the event's fields")
-    known = [name for name in text.columns if name in EVENT_KINDS]
-    features = [name for name in text.columns if name.startswith(_FEATURE)]
-    if ignored := [name for name in text.columns if name not in (*known, *features, ORIGIN, ORIGINAL)]:
-        log.warning("%s: ignoring columns that are no field of the event: %s", source, ", ".join(ignored))
-    text = text.with_columns(trimmed(text[name]) for name in known + features)
-    cells = text.select(*known, ORIGIN, ORIGINAL)
-    if features:
-        members = pl.concat_str([_feature(name) for name in features], separator=",", ignore_nulls=True)
-        cells = cells.with_columns(text.select(pl.format("{{{}}}", members).alias(Kind.FEATURES.value)))
-    return cells
+def rejections(cells: pl.DataFrame, refusals: list[Refusal]) -> list[Rejected]:
+    rows = cells.select(FILE, ROW, ORIGINAL)[[refusal.row for refusal in refusals]].iter_rows()
+    return [
+        rejection(refusal, f"row {row}" if file == FRAME else f"{file} row {row}", text.encode())
+        for refusal, (file, row, text) in zip(refusals, rows, strict=True)
+    ]
 
 
-def _feature(column: str) -> pl.Expr:
-    cell = pl.col(column)
-    quoted = pl.struct(v=cell).struct.json_encode().str.slice(len('{"v":')).str.strip_suffix("}")
-    value = pl.when(cell.str.contains(rf"^(?:{JSON_NUMBER}|true|false)$")).then(cell).otherwise(quoted)
-    return pl.when(cell.is_not_null()).then(pl.lit(json.dumps(column.removeprefix(_FEATURE)) + ":") + value)
+def _revision(cells: pl.DataFrame) -> pl.Expr:
+    return pl.col("revision").cast(pl.Float64, strict=False).fill_null(0) if "revision" in cells.columns else pl.lit(0)

@@ -1,0 +1,147 @@
+"""How a column writes its numbers and dates, decided from all of its cells."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+
+import polars as pl
+
+from processors.dates import ORDERS, readings, without_time
+from processors.notation import CURRENCY_SIGN, PLAIN, TWO_WAYS, bare, written_with
+from processors.periods import format_period, month_number
+from processors.refusals import excerpt
+
+_MARK_NAMES = {".": "point", ",": "comma"}
+
+
+class AmbiguousError(Exception):
+    """The column can be read in two ways. The message says which, and which option settles it."""
+
+
+def current_month() -> int:
+    now = datetime.now(UTC)
+    return month_number(now.year, now.month)
+
+
+@dataclass
+class Numbers:
+    """The evidence of a column of numbers."""
+
+    counts: Counter[str] = field(default_factory=Counter)
+    """Of the cells that only a decimal `.` or `,` can read, that both can (`?.` and `?,`), and more."""
+    examples: dict[str, str] = field(default_factory=dict)
+    signs: set[str] = field(default_factory=set)
+
+    def add(self, cells: pl.Series, rows: pl.Series, typed: bool) -> None:
+        def count(what: str, test: pl.Series) -> None:
+            if found := int(test.sum()):
+                self.counts[what] += found
+                at = test.fill_null(False).arg_true()[0]
+                self.examples.setdefault(what, f"{excerpt(cells[at])} in row {rows[at]}")
+
+        plain = cells.str.contains(PLAIN)
+        self.counts["cells"] += cells.count()
+        count("leading zero", cells.str.contains(r"^0[0-9]+$"))
+        if plain.all():
+            text, point, percent = cells, plain, plain.clear(len(plain))
+            comma = ~cells.str.contains(".", literal=True)
+        else:
+            text, percent = bare(cells).str.strip_suffix("%").str.strip_chars_end(), cells.str.contains("%")
+            point, comma = text.str.contains(written_with(".")), text.str.contains(written_with(","))
+            self.signs |= set(cells.filter(point | comma).str.extract(f"({CURRENCY_SIGN})").drop_nulls().unique())
+        percent, two_ways = percent.fill_null(False), text.str.contains(TWO_WAYS)
+        has_comma = text.str.contains(",", literal=True)
+        count("numbers", point | comma)
+        count("?.", two_ways & ~has_comma & ~percent)
+        count("?,", two_ways & has_comma & ~percent)
+        only_point = (point & ~comma & ~two_ways) | (two_ways & ~has_comma & percent)  # 4.125% is never 4125%
+        count(".", only_point & ~plain if typed else only_point)
+        count(",", (comma & ~point & ~two_ways) | (two_ways & has_comma & percent))
+        size = text.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False).abs()
+        count("percentage", (percent | (size > 1)) & (size > 0))
+        count("fraction", ~percent & (size > 0) & (size <= 1))
+
+    @property
+    def words(self) -> bool:
+        return 2 * self.counts["numbers"] <= self.counts["cells"] or bool(self.counts["leading zero"])
+
+    @property
+    def percentages(self) -> bool:
+        return self.counts["percentage"] > self.counts["fraction"]
+
+    @property
+    def doubtful_marks(self) -> list[str]:
+        return [mark for mark in ".," if self.counts["?" + mark]]
+
+    def shown_mark(self) -> str | None:
+        """The decimal mark that the cells prove. Where a few prove the other, those few are rejected."""
+        points, commas = self.counts["."], self.counts[","]
+        if points and commas and (self.doubtful_marks or points == commas):
+            raise AmbiguousError(
+                f"has both a decimal point ({self.examples['.']}) and a decimal comma ({self.examples[',']}); "
+                "mend it, or give --decimal point or --decimal comma to reject the other rows"
+            )
+        return "." if points > commas else "," if commas else None
+
+    def question(self) -> AmbiguousError:
+        mark = self.doubtful_marks[0]
+        other = _MARK_NAMES[".,".replace(mark, "")]
+        return AmbiguousError(
+            f"has {self.examples['?' + mark]}, and no cell shows whether the {_MARK_NAMES[mark]} marks decimals or "
+            f"thousands; give --decimal {_MARK_NAMES[mark]} for decimals, or --decimal {other} for thousands"
+        )
+
+
+@dataclass
+class Dates:
+    """The evidence of a column of dates."""
+
+    counts: Counter[str] = field(default_factory=Counter)
+    rows: dict[str, int] = field(default_factory=dict)
+
+    def add(self, cells: pl.Series, rows: pl.Series) -> None:
+        table = pl.DataFrame({"text": without_time(cells), "row": rows}).drop_nulls()
+        for text, count, row in table.group_by("text", maintain_order=True).agg(pl.len(), pl.first("row")).iter_rows():
+            if readings(text):
+                self.counts[text] += count
+                self.rows.setdefault(text, row)
+
+    def orders(self, is_past: bool) -> list[str]:
+        """The orders that fit. Several mean that no cell tells them apart."""
+        read = {order: sum(n for text, n in self.counts.items() if order in readings(text)) for order in ORDERS}
+        best = [order for order in ORDERS if read[order] == max(read.values())]
+        for text in (text for text in self.counts if best[0] not in readings(text)):
+            rival = next(iter(readings(text)))
+            if rival in best or self.doubt([best[0], rival]):
+                other = next(each for each in self.counts if rival not in readings(each))
+                raise AmbiguousError(
+                    f"writes its dates in two ways ({self._example(other)} and {self._example(text)}); "
+                    f"mend it, or give --date-order {best[0]} or --date-order {rival} to reject the other rows"
+                )
+        if is_past:
+            now = current_month()
+            best = [each for each in best if all(readings(t).get(each, 0) <= now + 1 for t in self.counts)] or best
+        if "dmy" in best and all(
+            re.match(r"[0-9]+\.[0-9]+\.", text) for text in self.counts if self._differs(text, best)
+        ):
+            best = ["dmy", *(each for each in best[1:] if not self.doubt(["dmy", each]))]  # as all who write dots do
+        return best
+
+    def doubt(self, orders: list[str]) -> str | None:
+        """A date that these orders read as different months."""
+        return next((text for text in self.counts if self._differs(text, orders)), None)
+
+    def question(self, orders: list[str]) -> AmbiguousError:
+        text = str(self.doubt(orders))
+        months = {readings(text)[order]: order for order in reversed(orders)}
+        ways = [f"--date-order {order} for {format_period(month)}" for month, order in reversed(months.items())]
+        return AmbiguousError(
+            f"has {self._example(text)}, and no cell shows which month it is; give {' or '.join(ways)}"
+        )
+
+    def _differs(self, text: str, orders: list[str]) -> bool:
+        return len({month for order, month in readings(text).items() if order in orders}) > 1
+
+    def _example(self, text: str) -> str:
+        return f"{text} in row {self.rows[text]}"

@@ -1,0 +1,70 @@
+"""Frames put by for later: in memory while they are few, and then in a temporary file."""
+
+import io
+import os
+import tempfile
+import weakref
+from collections.abc import Hashable, Iterable, Iterator
+from typing import IO, Generic, TypeVar
+
+import polars as pl
+
+from processors.errors import StagewireError
+
+MEMORY_BYTES = 48_000_000
+Key = TypeVar("Key", bound=Hashable)
+
+
+class Spill(Generic[Key]):
+    """Frames under keys, in the order in which they came."""
+
+    def __init__(self) -> None:
+        self.rows: dict[Key, int] = {}
+        self._parts: dict[Key, list[pl.DataFrame | tuple[int, int]]] = {}
+        self._held = 0.0
+        self._file: IO[bytes] | None = None
+
+    def add(self, key: Key, frame: pl.DataFrame) -> None:
+        if frame.height:
+            self.rows[key] = self.rows.get(key, 0) + frame.height
+            self._held += frame.estimated_size() + 16 * frame.height * frame.width
+            self._parts.setdefault(key, []).append(frame if self._held < MEMORY_BYTES else self._write(frame))
+
+    def parts(self, key: Key) -> Iterator[pl.DataFrame]:
+        for part in self._parts.get(key, ()):
+            if isinstance(part, pl.DataFrame):
+                yield part
+            elif self._file:
+                yield pl.read_ipc(os.pread(self._file.fileno(), *part))
+
+    def _write(self, frame: pl.DataFrame) -> tuple[int, int]:
+        content = io.BytesIO()
+        # The old layout holds a frame's own text only; the new one shares buffers with the frame it was cut from.
+        frame.write_ipc(content, compression="lz4", compat_level=pl.CompatLevel.oldest())
+        try:
+            if not self._file:
+                self._file = tempfile.TemporaryFile(prefix="stagewire-")  # noqa: SIM115
+                weakref.finalize(self, self._file.close)
+            start = self._file.tell()
+            self._file.write(content.getbuffer())
+            self._file.flush()
+        except OSError as error:
+            raise StagewireError(
+                f"cannot put rows by in {tempfile.gettempdir()}: {error.strerror}; set TMPDIR to a folder with room"
+            ) from None
+        return content.tell(), start
+
+
+def batches(parts: Iterable[pl.DataFrame], rows: int) -> Iterator[pl.DataFrame]:
+    """The same rows, so many at a time."""
+    waiting: list[pl.DataFrame] = []
+    count = 0
+    for part in parts:
+        waiting.append(part)
+        count += part.height
+        while count >= rows:
+            whole = pl.concat(waiting, how="diagonal", rechunk=False)
+            waiting, count = [whole[rows:]], count - rows
+            yield whole[:rows].rechunk()
+    if count:
+        yield pl.concat(waiting, how="diagonal", rechunk=True)
