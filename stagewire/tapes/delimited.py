@@ -122,7 +122,8 @@ def _split(
         plain &= own.str.replace_all(r'"[^"]*"', "").str.count_matches(delimiter, literal=True) == len(names) - 1
     else:
         plain = own.str.count_matches(delimiter, literal=True) == len(names) - 1
-    others, taken, swallowed = [], 0, []
+    others, taken = [], 0
+    swallowed: list[int] = []
     if len(odd := (~plain & ~blank).arg_true()):
         texts = lines.to_list()
         for at in odd.to_list():

@@ -102,7 +102,7 @@ def listed(unfold: Unfold, sheet: Sheet, read: Read) -> Unfold:
         if missing := [period for period in periods if period not in columns]:
             raise StagewireError(f"{sheet.name} has no column {unfold.columns[name]} for {missing[0]}")
     columns_of = {name: tuple(columns[period] for period in periods) for name, columns in found.items()}
-    return Unfold.model_construct(periods=periods, columns=columns_of)
+    return unfold.model_copy(update={"periods": periods, "columns": columns_of})
 
 
 def month_in_header(text: str) -> str:

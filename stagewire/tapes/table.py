@@ -46,7 +46,7 @@ def survey_of_all(sheet: Sheet, read: Read, columns: Collection[str], texts: Col
     """A survey that takes each column for a feature, which may hold numbers or words."""
     rules = {
         name: Rule.model_construct(**{"columns": (name,)} if name in texts else {"column": name}) for name in columns
-    }  # type: ignore[arg-type]
+    }
     return Survey(sheet, Mapping.model_construct(read=read, features=rules))
 
 

@@ -55,7 +55,7 @@ class Text:
                     plain &= text.isascii()
                 except UnicodeError as error:
                     block = self._try_western(error, plain)
-            yield codecs.charmap_decode(block, "strict", _WESTERN)[0] if self.guessed else text  # type: ignore[arg-type]
+            yield codecs.charmap_decode(block, "strict", _WESTERN)[0] if self.guessed else text
 
     def _try_western(self, error: UnicodeError, plain: bool) -> bytes:
         """The bytes that could not be decoded, unless the file has shown itself to be in another encoding."""

@@ -72,7 +72,7 @@ def _tables(source: Source, path: Path, wanted: str | None) -> Iterator[tuple[st
     for title in parts:
         # Read as a flag, a cell has a value only if it is stored as a number or a flag.
         texts, numbers, stored = (
-            book.load_sheet(title, header_row=None, skip_rows=0, dtypes=kind).to_polars()  # type: ignore[call-overload]
+            book.load_sheet(title, header_row=None, skip_rows=0, dtypes=kind).to_polars()
             for kind in ("string", "float", "boolean")
         )
         first_column, cells = patches[title][0], []
@@ -133,7 +133,7 @@ def _scan(archive: zipfile.ZipFile, part: str, padding: dict[str, int], source: 
             cells = cells.filter(cells.str.contains(r"^[^>]*[^/>]>\s*<(?:f|is>|v>[^<])"))
             letters, rows = cells.str.extract_groups(r'^[^>]*?\br="([A-Z]+)([0-9]+)"').struct.unnest()
             columns |= set(map(_column_number, letters.drop_nulls().unique()))
-            last_row = max(last_row, rows.cast(pl.Int64, strict=False).max() or 0)  # type: ignore[type-var, assignment]
+            last_row = max(last_row, rows.cast(pl.Int64, strict=False).max() or 0)
             styles = "".join(f'|^[^>]*\\bs="{style}"' for style in padding)
             odd = cells.str.contains(rf'^[^>]*\bt="e"{styles}') | ~cells.str.contains(r'<v[ >][^/<]|<is>|t="str"')
             for at in (odd & letters.is_not_null()).arg_true():
