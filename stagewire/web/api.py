@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Depends, HTTPException, Query, Response
 from fastapi.responses import JSONResponse
-from pydantic import BaseModel
+from fastapi.security import HTTPBearer
 
 from processors.records import Record
 from stagewire.explanation import explain_account
@@ -61,11 +61,12 @@ Filters = Annotated[tuple[str | None, ...], Depends(_filters)]
 
 
 def api_routes(source: Source, gauge: LagGauge | None, simulated: bool) -> APIRouter:
-    problems: dict[int | str, dict[str, str | type[BaseModel]]] = {
+    problems: dict[int | str, dict[str, Any]] = {
         "4XX": {"model": Problem, "description": "400: a wrong parameter. 401: no valid token. 404: not found."},
         503: {"model": Problem, "description": "The book cannot be read now."},
     }
-    api = APIRouter(prefix=PATH, responses=problems, generate_unique_id_function=lambda route: route.name)
+    token = Depends(HTTPBearer(auto_error=False))  # for the description only: the gate checks it
+    api = APIRouter(prefix=PATH, dependencies=[token], responses=problems, generate_unique_id_function=lambda route: route.name)
 
     @api.get("/status")
     def status() -> Status:
@@ -78,7 +79,7 @@ def api_routes(source: Source, gauge: LagGauge | None, simulated: bool) -> APIRo
         name: ReportName,
         filters: Filters,
         by: Annotated[Window, Query(description="For `ior`: the months that one row covers.")] = "month",
-        form: Annotated[Literal["json", "csv", "xlsx"], Query(alias="format")] = "json",
+        form: Annotated[Literal["json", "csv", "xlsx"], Query(alias="format", description="`csv` and `xlsx` download.")] = "json",
     ) -> Response:
         """The same as `stagewire report NAME`."""
         with source.book() as book:
@@ -98,7 +99,7 @@ def api_routes(source: Source, gauge: LagGauge | None, simulated: bool) -> APIRo
 
     @api.get("/accounts")
     def accounts(
-        name: Annotated[ListName, Query(alias="list")] = "watchlist",
+        name: Annotated[ListName, Query(alias="list", description="Which accounts.")] = "watchlist",
         segment: Segment = None,
         currency: Annotated[str | None, Query(description="By default the pack's.")] = None,
         limit: Limit = 50,

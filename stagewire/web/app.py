@@ -21,8 +21,9 @@ PAGES = ("/", "/early-warning", "/movements", "/account", "/operations", "/api")
 
 _COOKIE = "stagewire_session"
 _HEADERS = {
+    # plotly.js writes its own style sheet. No style can load anything from elsewhere.
     "Content-Security-Policy": (
-        "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; "
+        "default-src 'none'; script-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self'; connect-src 'self'; "
         "base-uri 'none'; form-action 'self'; frame-ancestors 'none'"
     ),
     "Cross-Origin-Resource-Policy": "same-origin",

@@ -10,7 +10,7 @@ from state.lookups import FEED_LENGTHS, REJECTED
 from state.reconciliation import Reconciliation, read_reconciliation
 from state.view import read_partition
 
-_CLOSES_SHOWN = 24
+_CLOSES_SHOWN = 12
 
 
 class Rejects(Record):
@@ -45,7 +45,7 @@ class Operations(Record):
     closing: list[Month]
     """Closes that still wait for a partition."""
     closed: list[ClosedMonth]
-    """The last 24, newest first."""
+    """The last twelve, newest first."""
     reconciliation: Reconciliation | None
 
 

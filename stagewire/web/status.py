@@ -5,10 +5,10 @@ from xxhash import xxh3_64_hexdigest
 from processors.model import Model
 from processors.periods import NEVER, format_period
 from processors.records import Month, Record
-from processors.totals import FLOWS, POSITIONS
+from processors.totals import CURRENT, FLOWS, POSITIONS
 from stagewire.reports.selection import cells
 from stagewire.web.source import OpenBook
-from state.view import read_partition
+from state import layout
 
 
 class Status(Record):
@@ -25,10 +25,11 @@ class Status(Record):
 
 
 def read_status(book: OpenBook, simulated: bool) -> Status:
-    stamps, model = [store.stamp() for store in book.stores], book.model()
-    listed = (read_partition(store, lambda each: each.head.pages if each.installed else {}) for store in book.stores)
-    periods = sorted({period for pages in listed for period in pages.get(FLOWS.name, [])})
-    currencies = {cell["currency"] for cell in cells(POSITIONS, book.positions())}
+    fields, model = [layout.HEAD, layout.page_field(POSITIONS.name, CURRENT)], book.model()
+    stamps, values = zip(*(store.read(fields) for store in book.stores), strict=True)
+    heads = [layout.Head.model_validate_json(head) for head, _ in values if head]
+    periods = sorted({period for head in heads for period in head.pages.get(FLOWS.name, [])})
+    currencies = {cell["currency"] for _, page in values for cell in cells(POSITIONS, layout.decode_page(page))}
     return Status(
         version=xxh3_64_hexdigest(repr(stamps).encode()),
         simulated=simulated,

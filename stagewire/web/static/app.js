@@ -75,8 +75,8 @@ function showProblem(problem, keepFigures, page) {
   showPulse(["down", "Not updating"]);
   const cause = sentence(problem.message);
   if (keepFigures) {
-    main.querySelector(".outage")?.remove();
-    main.prepend(h("p.outage", { role: "alert", "data-key": "outage" }, h("strong", "These figures may be out of date. "), cause));
+    if (!main.querySelector(".outage")) main.prepend(h("p.outage", { role: "alert", "data-key": "outage" }));
+    patch(main.firstChild, [h("strong", "These figures may be out of date. "), cause]);
     main.classList.add("stale");
   } else {
     show({ title: page.title, content: notice("The book cannot be read", h("p", cause), h("p", "This page keeps trying.")) });
@@ -127,7 +127,7 @@ document.addEventListener("click", (event) => {
   if (!link || link.hash || !(link.pathname in PAGES)) return;
   if (event.ctrlKey || event.metaKey || event.shiftKey || event.altKey) return;
   event.preventDefault();
-  open(link.pathname + link.search);
+  (link.matches(".stay") ? go : open)(link.pathname + link.search);
 });
 
 document.addEventListener("change", ({ target }) => {

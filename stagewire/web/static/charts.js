@@ -30,7 +30,7 @@ export function chart(label, traces, { xaxis, yaxis, ...rest } = {}) {
     dragmode: false,
     barmode: "relative",
     bargap: 0.22,
-    xaxis: { ...axis, showgrid: false, ...xaxis },
+    xaxis: { ...axis, showgrid: false, ticklabelstandoff: 4, ...xaxis },
     yaxis: { ...axis, gridcolor: colour("grid"), nticks: 6, ticklabelstandoff: 6, exponentformat: "B", ...yaxis },
     ...rest,
   };

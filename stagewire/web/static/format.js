@@ -2,7 +2,7 @@
 
 export const NONE = "–";
 const MONTHS = ["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"];
-const SHORT = new Intl.NumberFormat("en", { notation: "compact", maximumSignificantDigits: 4 });
+const SHORT = new Intl.NumberFormat("en", { notation: "compact", minimumSignificantDigits: 3, maximumSignificantDigits: 3 });
 
 export const isZero = (amount) => !/[1-9]/.test(amount);
 
@@ -13,7 +13,7 @@ export function money(amount) {
 
 export const moneyOrDash = (amount) => (amount && !isZero(amount) ? money(amount) : NONE);
 export const change = (amount) => (Number(amount) > 0 ? "+" : "") + moneyOrDash(amount);
-export const shortMoney = (amount) => SHORT.format(Number(amount)).replace("-", "−");
+export const shortMoney = (amount) => (Math.abs(amount) < 1000 ? money(amount) : SHORT.format(amount).replace("-", "−").replace("K", "k"));
 export const count = (number) => number.toLocaleString("en");
 export const counted = (number, noun) => `${count(number)} ${noun}${number === 1 ? "" : "s"}`;
 export const percent = (share, places = 2) => (share === null ? NONE : `${(share * 100).toFixed(places)}%`);

@@ -29,10 +29,10 @@ export function moneyTile(label, amount, currency, ...detail) {
 /** A column is [header, cell of a row, classes]. `key` tells rows apart as they come and go. */
 export function table(label, columns, rows, { key, classOf } = {}) {
   const head = columns.map(([header, , classes = ""]) => h(`th${classes}`, { scope: "col" }, header));
-  const line = (row) =>
-    h("tr", { "data-key": key?.(row), class: classOf?.(row) }, columns.map(([, cell, classes = ""]) => h(`td${classes}`, cell(row))));
+  const cellOf = (row) => ([header, cell, classes = ""]) => h(`td${classes}`, { "data-label": header.textContent ?? header }, cell(row));
+  const line = (row) => h("tr", { "data-key": key?.(row), class: classOf?.(row) }, columns.map(cellOf(row)));
   const region = { tabindex: 0, role: "group", "aria-label": label };
-  return h("div.scroll", region, h("table", h("thead", h("tr", head)), h("tbody", rows.map(line))));
+  return h("div.scroll", region, h(columns.length > 3 ? "table.folds" : "table", h("thead", h("tr", head)), h("tbody", rows.map(line))));
 }
 
 /** For a stage's number, or its column's name. */
@@ -45,6 +45,16 @@ export function stageBadge(stage) {
 export function bar(share, classes = "") {
   const sync = (fill) => (fill.style.width = `${Math.min(Math.max(share, 0), 1) * 100}%`);
   return h(`span.bar${classes}`, { "aria-hidden": "true" }, h("span", { sync }));
+}
+
+const MOST_ROWS = 200; // the API's limit
+
+/** A link to the longer form of a list, unless that is what the address asks for. */
+export function showMore({ total, accounts }) {
+  const query = Object.fromEntries(new URLSearchParams(location.search));
+  const href = address(location.pathname, { ...query, limit: MOST_ROWS });
+  const text = total > MOST_ROWS ? `Show the first ${MOST_ROWS}` : `Show all ${total}`;
+  return accounts.length < Math.min(total, MOST_ROWS) && h("p.more", h("a.button.stay", { href }, text));
 }
 
 export const empty = (text) => h("p.empty", text);

@@ -2,7 +2,7 @@ import { get } from "../api.js";
 import { asBars, asGuide, asLine, chart, colour, monthAxis, series } from "../charts.js";
 import { h } from "../dom.js";
 import { NONE, count, counted, money, month, percent } from "../format.js";
-import { accountLink, card, empty, linkTo, notice, nothingBooked, stageBadge, table, tile, tiles } from "../parts.js";
+import { accountLink, card, empty, linkTo, notice, nothingBooked, showMore, stageBadge, table, tile, tiles } from "../parts.js";
 import { word, words } from "../words.js";
 
 const LISTS = { stage_2: "Stage 2", stage_3: "Stage 3" };
@@ -13,7 +13,7 @@ export default {
 
   async view({ query, status, selection }) {
     const id = query.get("id");
-    if (!id) return status.last_period ? browse(query.get("list") || "stage_2", selection) : { content: nothingBooked(status) };
+    if (!id) return status.last_period ? browse(query.get("list") || "stage_2", query.get("limit"), selection) : { content: nothingBooked(status) };
     try {
       return explain(await get("account", { id }));
     } catch (problem) {
@@ -24,8 +24,8 @@ export default {
   },
 };
 
-async function browse(list, { segment, currency }) {
-  const { total, accounts } = await get("accounts", { list, segment, currency });
+async function browse(list, limit, { segment, currency }) {
+  const { total, accounts } = await get("accounts", { list, segment, currency, limit });
   const tab = ([name, text]) => h("a", { href: linkTo("/account", { list: name }), "aria-current": name === list && "true" }, text);
   const columns = [
     ["Account", (row) => accountLink(row.account_id)],
@@ -40,7 +40,7 @@ async function browse(list, { segment, currency }) {
   const listed = accounts.length ? table("Accounts", columns, accounts, { key: (row) => row.account_id }) : empty("No account is in this stage.");
   return {
     subtitle: `Search for any account by its id, or choose one here · amounts in ${currency}`,
-    content: h("section.card", h("div.toolbar", h("nav.switch", { "aria-label": "Stage" }, Object.entries(LISTS).map(tab)), h("p.note", extent)), listed),
+    content: h("section.card", h("div.toolbar", h("nav.switch", { "aria-label": "Stage" }, Object.entries(LISTS).map(tab)), h("p.note", extent)), listed, showMore({ total, accounts })),
   };
 }
 
@@ -85,7 +85,7 @@ function history(rows) {
   const tints = rows.map((row) => colour(row.stage ? `stage_${row.stage}` : "faint"));
   const plot = (title, traces, yaxis, keys) =>
     card(title, null, chart(`${title} by month`, traces, { xaxis, yaxis: { rangemode: "tozero", ...yaxis } }), h("p.legend", keys));
-  const stages = [1, 2, 3].map(stageBadge);
+  const stages = () => [1, 2, 3].map(stageBadge);
   const against = (title, [field, name], [limit, limitName], source) =>
     plot(
       title,
@@ -93,14 +93,15 @@ function history(rows) {
       { tickformat: ".1~%" },
       [h("span.key.line", name), h("span.key.dots", limitName)],
     );
-  const mostDays = Math.max(60, ...rows.map((row) => row.days_past_due));
+  const mostDays = Math.max(90, ...rows.map((row) => row.days_past_due));
+  const days = series("Days", rows, "days_past_due", count, { ...asLine(colour("faint")), marker: { size: 7, color: tints }, cliponaxis: false });
+  const hasScore = rows.some((row) => row.score !== null);
   return h(
-    "div.columns.three",
-    plot("ECL and stage", [series("ECL", rows, "ecl", money, asBars(tints))], {}, stages),
-    plot("Days past due", [series("Days", rows, "days_past_due", count, asBars(tints))], { range: [0, mostDays * 1.05] }, stages),
-    rows.some((row) => row.score !== null)
-      ? against("SICR score", ["score", "Score"], ["cutoff", "Cut-off"], rows)
-      : against("PD test", ["now", "PD"], ["trigger", "Threshold"], rows.map((row) => ({ period: row.period, ...row.pd_test }))),
+    hasScore ? "div.columns.four" : "div.columns.three",
+    plot("ECL and stage", [series("ECL", rows, "ecl", money, asBars(tints))], {}, stages()),
+    plot("Days past due", [days], { range: [0, mostDays * 1.05], dtick: 30 * Math.ceil(mostDays / 150) }, stages()),
+    against("PD test", ["now", "PD"], ["trigger", "Threshold"], rows.map((row) => ({ period: row.period, ...row.pd_test }))),
+    hasScore && against("SICR score", ["score", "Score"], ["cutoff", "Cut-off"], rows),
   );
 }
 

@@ -102,12 +102,16 @@ function flows(moves, period) {
 
 function reasons(moves, period) {
   const most = Math.max(...moves.reasons.map((row) => row.accounts));
+  const order = (a, b) => a.stage_from - b.stage_from || a.stage_to - b.stage_to;
+  const sorted = [...moves.reasons].sort((a, b) => order(a, b) || b.accounts - a.accounts);
+  const rows = sorted.map((row, at) => ({ ...row, continued: at > 0 && !order(row, sorted[at - 1]) }));
   const columns = [
-    ["Move", route, ".whole"],
+    ["Move", (row) => !row.continued && route(row), ".whole"],
     ["Reason", (row) => word(row.reason)],
     ["Accounts", (row) => h("div.share", bar(row.accounts / most, `.stage_${row.stage_to}.wide`), count(row.accounts)), ".figure"],
   ];
   const title = "Why they moved";
-  const content = moves.reasons.length ? table(title, columns, moves.reasons) : empty(`No transfers in ${month(period)}.`);
+  const classOf = (row) => row.continued && "continued";
+  const content = rows.length ? table(title, columns, rows, { classOf }) : empty(`No transfers in ${month(period)}.`);
   return card(title, "A move with several reasons counts under each", content);
 }

@@ -13,14 +13,14 @@ export default {
   filters: () => [],
   refreshMs: 900, // lag grows, and a reconciliation ends, while the book stays as it is
 
-  async view({ status }) {
+  async view() {
     const now = await get("operations");
     return {
       subtitle: "The whole installation",
       content: [
-        headline(now, status),
+        headline(now),
         rejects(now.rejects),
-        h("div.columns.two", h("div.stack", reconciliation(now.reconciliation), packs(now.packs), partitions(now)), closes(now)),
+        h("div.columns.two", h("div.stack", reconciliation(now), packs(now.packs), partitions(now)), closes(now)),
       ],
     };
   },
@@ -33,7 +33,7 @@ function headline({ lag, rejects: refused, closed, closing, reconciliation: last
     tile("Lag", waiting ?? (lag?.problem ? verdict(false, "Unknown") : NONE), lagDetail),
     tile("Rejected", count(sum(refused.map((each) => each.count))), "Records, since the book began"),
     tile("Last close", closed.length ? month(closed[0].period) : NONE, closing.length ? `Closing ${closing.map(month).join(", ")}` : "No close is under way"),
-    tile("Reconciliation", last ? verdict(last.ok, last.ok ? "Agrees" : "Differs") : NONE, last ? when(last.at) : "Not run yet"),
+    tile("Reconciliation", last ? verdict(last.ok, last.ok ? "Agrees" : "Differs") : NONE, last ? when(last.at) : lag ? "Not run yet" : "None is kept"),
   );
 }
 
@@ -41,7 +41,7 @@ function rejects(reasons) {
   const example = (each) =>
     h(
       "li",
-      h("p", sentence(each.reason)),
+      h("p", each.reason),
       h("p.aside", [each.origin, each.field && `field ${each.field}`, each.encoding === "base64" && "in base64"].filter(Boolean).join(" · ")),
       each.original && h("pre", each.original, each.truncated && " …"),
     );
@@ -55,8 +55,9 @@ function rejects(reasons) {
   return card("Rejects by reason", reasons.length > 0 && "Open a reason for its latest examples", reasons.length ? reasons.map(reason) : empty("Nothing has been rejected."));
 }
 
-function reconciliation(last) {
+function reconciliation({ reconciliation: last, lag }) {
   const title = "Last reconciliation";
+  if (!last && !lag) return card(title, null, empty(["A state folder keeps none. Check it with ", h("code", "stagewire reconcile --state DIR"), "."]));
   if (!last) return card(title, null, empty(["None yet. Run ", h("code", "stagewire reconcile"), "."]));
   const written = (check, value) => (check.currency ? money(value) : value);
   const columns = [
@@ -73,8 +74,8 @@ function reconciliation(last) {
 function packs(rows) {
   const columns = [
     ["Pack", (pack) => [pack.name, pack.active && h("span.tag", "Active")]],
-    ["Hash", (pack) => h("code", pack.pack_hash), ".whole"],
-    ["Applies from", (pack) => (pack.starts ? month(pack.starts) : "The beginning"), ".whole"],
+    ["Hash", (pack) => h("code", pack.pack_hash)],
+    ["Applies from", (pack) => (pack.starts ? month(pack.starts) : "The start")],
   ];
   return card("Model packs", null, table("Model packs", columns, rows));
 }

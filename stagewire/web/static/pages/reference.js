@@ -34,7 +34,7 @@ function route(path, { description, parameters = [], responses }) {
   const example = path.replace(/{(\w+)}/, (_, name) => parameters.find((each) => each.name === name).schema.enum[0]);
   const returned = responses[200].content["application/json"].schema;
   return h(
-    "section.card",
+    "section.card.route",
     h("div.toolbar", h("h2", h("span.method", "GET"), path), canTry && h("a.button", { href: example, "aria-label": `Try ${path}` }, "Try it")),
     h("p", prose(description), returned.$ref && [" Returns ", h("code", typeOf(returned)), "."]),
     parameters.length > 0 && table(`Parameters of ${path}`, columns, parameters),

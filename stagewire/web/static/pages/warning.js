@@ -1,20 +1,20 @@
 import { get } from "../api.js";
 import { h } from "../dom.js";
 import { NONE, count, counted, money, moneyOrDash, month, percent } from "../format.js";
-import { accountLink, card, empty, nothingBooked, stageBadge, table } from "../parts.js";
+import { accountLink, card, empty, nothingBooked, showMore, stageBadge, table } from "../parts.js";
 import { word, words } from "../words.js";
 
-const SEGMENT_ALERTS = 6;
+const SEGMENT_ALERTS = 4;
 
 export default {
   title: "Early warning",
   filters: () => ["segment", "currency"],
 
-  async view({ status, selection: { segment, currency } }) {
+  async view({ query, status, selection: { segment, currency } }) {
     if (!status.last_period) return { content: nothingBooked(status) };
     const [alerts, watched] = await Promise.all([
-      get("alerts", { segment, currency, limit: 25 }),
-      get("accounts", { list: "watchlist", segment, currency }),
+      get("alerts", { segment, currency, limit: 15 }),
+      get("accounts", { list: "watchlist", segment, currency, limit: query.get("limit") || 30 }),
     ]);
     const feeds = h("div.stack", segmentAlerts(alerts.segments.slice(0, SEGMENT_ALERTS)), accountAlerts(alerts.accounts));
     return {
@@ -24,19 +24,21 @@ export default {
   },
 };
 
-function watchlist({ total, accounts }) {
+function watchlist(watched) {
+  const { total, accounts } = watched;
   if (!accounts.length) return card("Watchlist", null, empty("No warning stands against any account."));
   const columns = [
-    ["Account", (row) => [accountLink(row.account_id), h("div.aside", row.segment)]],
+    ["Account", (row) => accountLink(row.account_id)],
     ["At stake", (row) => h("strong", money(row.allowance_at_stake)), ".figure"],
     ["Stage", (row) => stageBadge(row.stage)],
     ["Warning", (row) => words(row.warnings), ".prose"],
+    ["Segment", (row) => row.segment],
     ["Balance", (row) => money(row.balance), ".figure"],
     ["Allowance", (row) => money(row.allowance), ".figure"],
   ];
   const extent = total > accounts.length ? `The first ${accounts.length} of ${count(total)} accounts` : counted(total, "account");
   const note = `${extent}, by the allowance at stake: what stage 2 would add or, in stages 2 and 3, what a cure would release`;
-  return card("Watchlist", note, table("Watchlist", columns, accounts, { key: (row) => row.account_id }));
+  return card("Watchlist", note, table("Watchlist", columns, accounts, { key: (row) => row.account_id }), showMore(watched));
 }
 
 function accountAlerts(alerts) {
