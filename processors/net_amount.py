@@ -1,7 +1,6 @@
 """Where the net amount of a defaulted account is expected to come from (Reitgruber, section 7)."""
 
 import json
-from math import prod
 
 import numpy as np
 
@@ -9,6 +8,7 @@ from processors.columns import Floats, Table, map_texts
 from processors.model import Model
 from processors.money import round_money
 from processors.months import Months
+from processors.terms import security_of
 
 GUARANTOR_PD = "guarantor_pd"
 
@@ -21,7 +21,7 @@ def split_net_amount(months: Months, model: Model) -> Table:
     """
     net = months.exposure - months.el
     impaired = net * (months.stage == 3)
-    collateral = np.minimum(round_money(np.maximum(months.collateral_value, 0) * _kept_share(months, model)), impaired)
+    collateral = np.minimum(round_money(_cover(months, model)), impaired)
     pd = map_texts(months.features, _guarantor_pd, np.float64)
     unsecured = impaired - collateral
     guarantee = round_money(np.minimum(months.el * (1.0 - pd) / pd, unsecured))
@@ -33,14 +33,13 @@ def split_net_amount(months: Months, model: Model) -> Table:
     }
 
 
-def _kept_share(months: Months, model: Model) -> Floats:
-    """What the haircuts leave. Collateral counts only where it is part of the segment's LGD method."""
-    kept = np.zeros(len(months))
+def _cover(months: Months, model: Model) -> Floats:
+    """Collateral after haircuts. It counts only where it is part of the segment's LGD method."""
+    cover = np.zeros(len(months))
     for pack, rows in model.by_pack(months.pack):
-        policies = {name: segment.collateral for name, segment in pack.segments.items()}
-        shares = {name: prod(1 - cut for cut in each.haircuts) if each else 0.0 for name, each in policies.items()}
-        kept[rows] = map_texts(months.segment[rows], shares.__getitem__, np.float64)
-    return kept
+        if security := security_of(months.take(rows), pack):
+            cover[rows] = security.cover
+    return cover
 
 
 def _guarantor_pd(features: str) -> float:

@@ -1,10 +1,10 @@
 """The monthly losses against the naive portfolio model, in which accounts default independently."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
+from scipy.optimize import brentq
 from scipy.special import betainc, chdtrc
-from scipy.stats import binom
 
 from processors.dashboards import MonthlyPl
 
@@ -20,12 +20,21 @@ def binomial_test(month: MonthlyPl) -> dict[str, Any]:
     if month.deviations is None or month.accounts <= 0:
         return {}
     count, (stake, pd) = month.accounts, _equal_accounts(month)
-    defaults = min(max(month.loss / stake, 0.0), count)
+
     # The incomplete beta function is the binomial's tail, and runs on smoothly between whole numbers of defaults.
-    at_least = betainc(defaults, count - defaults + 1, pd) if defaults > 0 else 1.0
-    at_most = 1.0 - betainc(defaults + 1, count - defaults, pd) if defaults < count else 1.0
-    low, high = binom.ppf([LEVEL / 2, 1 - LEVEL / 2], count, pd) * stake
-    return {"low": round(low), "high": round(high), "p_value": float(min(2 * min(at_least, at_most), 1.0))}
+    def at_least(defaults: float) -> float:
+        return float(betainc(defaults, count - defaults + 1, pd)) if defaults > 0 else 1.0
+
+    def at_most(defaults: float) -> float:
+        return 1.0 - at_least(defaults + 1) if defaults < count else 1.0
+
+    def edge(tail: Callable[[float], float], far_end: float) -> int:
+        found = far_end if tail(far_end) >= LEVEL / 2 else brentq(lambda each: tail(each) - LEVEL / 2, 0, count)
+        return round(found * stake)
+
+    defaults = min(max(month.loss / stake, 0.0), count)
+    p_value = min(2 * min(at_least(defaults), at_most(defaults)), 1.0)
+    return {"low": edge(at_most, 0), "high": edge(at_least, count), "p_value": p_value}
 
 
 def dispersion_test(series: Sequence[MonthlyPl]) -> dict[str, Any]:

@@ -65,7 +65,7 @@ def hidden_reserve_charts(report: Report, profiles: dict[str, Floats]) -> list[g
             for row in stages:
                 if row["stage"] != "all" and row["break_even_rise"] is not None:
                     reserve, slope = float(row["hidden_reserve"]), row["modified_duration"] * float(row["gross"])
-                    rises = [0, max(2 * row["break_even_rise"], 0.01)]
+                    rises = [0, max(2 * abs(row["break_even_rise"]), 0.001)]
                     left = [reserve - slope * rise for rise in rises]
                     by_rise.add_scatter(x=rises, y=left, mode="lines", name=f"Stage {row['stage']}, {profile}")
         by_rise.update_layout(title=f"Hidden reserve as risk rises, {currency}")

@@ -1,3 +1,4 @@
+import math
 import random
 from collections import Counter, defaultdict
 from decimal import Decimal
@@ -13,6 +14,7 @@ from stagewire.packs import FLAT_PACK
 from stagewire.reports.ior import ior_report
 from stagewire.reports.loss_test import binomial_test, dispersion_test
 from stagewire.reports.selection import Selection
+from state.view import View
 from tests.support.books import FLAT, Ledger, event, month, random_book, worked_events, write_tape
 from tests.support.played import ALL_OPTIONS, disorder, play
 
@@ -133,6 +135,22 @@ def test_segments_add_up_and_neither_batches_nor_months_kept_change_a_figure():
     assert windows(short, "rolling", 4) == [row | unsplit for row in windows(long, "rolling", 4)]
 
 
+def test_partitions_add_up_and_the_largest_amounts_stay_exact():
+    events = [
+        event(n, name, balance=10**13 - 1, days_past_due=90 * (n > len(name)))
+        for n in (1, 2, 3)
+        for name in ("A", "BB")
+    ]
+    whole, one, other = Ledger(), Ledger(), Ledger()
+    for ledger, part in ((whole, events), (one, events[::2]), (other, events[1::2])):
+        ledger.take(*part)
+
+    report = ior_report(View([one.book.store, other.book.store]), Selection(), "rolling").as_json()
+
+    assert report == ior_report(whole.book.view, Selection(), "rolling").as_json()
+    assert report["monthly"][1]["loss"] == "3999999999999.60" and report["monthly"][1]["p_value"] < 0.01
+
+
 def test_a_default_that_is_corrected_away_leaves_the_year_but_not_the_closed_month():
     ledger = Ledger()
     ledger.take(event(1), event(2), event(3, days_past_due=90, balance=12_000))
@@ -184,7 +202,8 @@ def test_equal_accounts_give_the_exact_binomial_test():
     assert first["p_value"] is None
     assert (second["loss"], second["expected"], second["dashboard"]) == ("44000.00", "20000.00", "24000.00")
     assert second["p_value"] == pytest.approx(2 * stats.binomtest(11, 500, 0.01, "greater").pvalue)
-    assert (second["low"], second["high"]) == ("4000.00", "40000.00")
+    low, high = (float(second[edge]) / 4000 for edge in ("low", "high"))
+    assert (math.ceil(low), math.floor(high)) == stats.binom.interval(0.95, 500, 0.01)
 
 
 @pytest.mark.parametrize("rho", [0.0, 0.03])
