@@ -33,7 +33,7 @@ class _PauseOnAssignment(driver.ConsumerRebalanceListener):
 class _Member(driver.Consumer):
     """Joins the group and fetches nothing."""
 
-    logger = driver.logger
+    logger = logging.getLogger("faust.consumer")
     RebalanceListener = _PauseOnAssignment
 
     async def _getmany(self, active_partitions: set[TP] | None, timeout: float) -> dict[TP, Any]:
