@@ -14,6 +14,7 @@ from stream.decode import encode_records
 from stream.installation import Installation
 from stream.routing import event_keys, owners
 from stream.settings import Settings
+from stream.sources import as_events
 
 
 def publish_tape(
@@ -29,7 +30,9 @@ def publish_tape(
     first: list[Rejected] = []
     for part in in_month_order(tape, installation.model, current_month()):
         keys = event_keys(part.events, installation.model)
-        records, owner = np.array(encode_records(part.cells), object), owners(keys, installation.partitions)
+        events = encode_records(part.cells)
+        records = np.array(as_events(events) if installation.mapping else events, object)
+        owner = owners(keys, installation.partitions)
         for partition in np.unique(owner).tolist():
             here = owner == partition
             clients.send(producer, settings.topic("events"), partition, keys[here].tolist(), records[here].tolist())
