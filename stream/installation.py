@@ -19,7 +19,7 @@ from stream.clients import CONNECT_TIMEOUT_S, MAX_MESSAGE_BYTES, REQUEST_TIMEOUT
 from stream.settings import Settings
 
 _FOR_EVER = {"cleanup.policy": "delete", "retention.ms": "-1", "retention.bytes": "-1"}
-_EVENTS = _FOR_EVER | {"message.timestamp.type": "LogAppendTime"}
+BROKERS_TIME = "LogAppendTime"
 
 
 class NotInstalledError(StagewireError):
@@ -40,7 +40,7 @@ def install(settings: Settings, pack: Pack, partitions: int, limits: Limits) -> 
     try:
         existing = read_installation(settings)
     except NotInstalledError:
-        _create_topics(settings, partitions)
+        create_topics(settings, partitions)
         return send_order(
             settings, Install(installation=uuid.uuid4().hex, partitions=partitions, limits=limits, pack=pack)
         )
@@ -130,23 +130,23 @@ def _write_everywhere(producer: Producer, settings: Settings, record: bytes, par
     producer.commit_transaction(REQUEST_TIMEOUT_S)
 
 
-def topic_layout(partitions: int) -> dict[str, tuple[int, dict[str, str]]]:
+def topic_layout(partitions: int, timestamps: str = BROKERS_TIME) -> dict[str, tuple[int, dict[str, str]]]:
     """Each topic's partitions and settings."""
     return {
-        "events": (partitions, _EVENTS),
+        "events": (partitions, _FOR_EVER | {"message.timestamp.type": timestamps}),
         "checkpoints": (partitions, {"cleanup.policy": "compact", "segment.bytes": str(16 << 20)}),
         **dict.fromkeys([*ROW_RECORDS, "journal", "rejected"], (partitions, _FOR_EVER)),
         **dict.fromkeys(["periods", "control", "schemas"], (1, _FOR_EVER)),
     }
 
 
-def _create_topics(settings: Settings, partitions: int) -> None:
+def create_topics(settings: Settings, partitions: int, timestamps: str = BROKERS_TIME) -> None:
     admin = clients.new_admin(settings)
     cluster = admin.list_topics(timeout=CONNECT_TIMEOUT_S)
     replicas = min(3, len(cluster.brokers))
     common = {"max.message.bytes": str(MAX_MESSAGE_BYTES), "min.insync.replicas": str(min(2, replicas))}
     missing = []
-    for name, (count, config) in topic_layout(partitions).items():
+    for name, (count, config) in topic_layout(partitions, timestamps).items():
         topic = settings.topic(name)
         if topic not in cluster.topics:
             missing.append(NewTopic(topic, count, replicas, config=common | config))

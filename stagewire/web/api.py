@@ -66,7 +66,9 @@ def api_routes(source: Source, gauge: LagGauge | None, simulated: bool) -> APIRo
         503: {"model": Problem, "description": "The book cannot be read now."},
     }
     token = Depends(HTTPBearer(auto_error=False))  # for the description only: the gate checks it
-    api = APIRouter(prefix=PATH, dependencies=[token], responses=problems, generate_unique_id_function=lambda route: route.name)
+    api = APIRouter(
+        prefix=PATH, dependencies=[token], responses=problems, generate_unique_id_function=lambda route: route.name
+    )
 
     @api.get("/status")
     def status() -> Status:
@@ -79,7 +81,9 @@ def api_routes(source: Source, gauge: LagGauge | None, simulated: bool) -> APIRo
         name: ReportName,
         filters: Filters,
         by: Annotated[Window, Query(description="For `ior`: the months that one row covers.")] = "month",
-        form: Annotated[Literal["json", "csv", "xlsx"], Query(alias="format", description="`csv` and `xlsx` download.")] = "json",
+        form: Annotated[
+            Literal["json", "csv", "xlsx"], Query(alias="format", description="`csv` and `xlsx` download.")
+        ] = "json",
     ) -> Response:
         """The same as `stagewire report NAME`."""
         with source.book() as book:

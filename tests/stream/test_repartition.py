@@ -1,0 +1,57 @@
+"""Moving a book with corrections, forwarded events, closes, a new pack and Debezium's updates to more partitions."""
+
+import json
+from collections import Counter
+
+from processors.model import Limits
+from state.controls import Activate, Close, Install
+from stream import clients
+from stream.installation import create_topics, send_order
+from tests.support.books import event, pack, random_book
+from tests.support.logs import change
+from tests.support.site import Site, as_rows
+
+
+def test_the_new_installation_holds_the_same_book_and_carries_on(site, servers, cli, tmp_path_factory):
+    book = sorted(random_book(seed=3, accounts=40), key=lambda each: each["period"])
+    months = sorted({each["period"] for each in book})
+    early, late = ([each for each in book if (each["period"] <= months[2]) == first] for first in (True, False))
+    changes = [change("u" if lsn else "c", event(1, "CDC", balance=100 + lsn), lsn) for lsn in range(4)]
+    site.partitions = 2
+    create_topics(site.settings, 2, "CreateTime")
+    send_order(site.settings, Install(installation="old", partitions=2, limits=Limits(), pack=pack()))
+
+    # In March 2024 this period was too far ahead, though it is not today.
+    producer = clients.new_producer(site.settings)
+    producer.produce(site.settings.topic("events"), json.dumps(event(9, "AHEAD")), timestamp=1_709_290_000_000)
+    producer.flush()
+    site.send([*early, *changes[:3], b"not JSON"], partition=0)
+    send_order(site.settings, Close(period=months[2]))
+    send_order(site.settings, Activate(pack=pack(name="second")))
+    site.send([*late, event(1, "LATE"), early[0] | {"revision": 9, "balance": 77}])
+
+    with Site(servers, tmp_path_factory.mktemp("new")) as new:
+        move = ["repartition", new.settings.prefix, *site.kafka_options, "--redis", site.settings.redis]
+        assert "no worker has taken" in cli(*move, "--partitions", 6).err
+        site.worker()
+        new.worker()
+        site.drain()
+        assert "multiple of the present 2" in cli(*move, "--partitions", 5).err
+        assert cli(*move, "--partitions", 6, "--json").json["partitions"] == 6
+        assert "already" in cli(*move, "--partitions", 6).err
+        new.partitions = 6
+        new.drain()
+
+        assert cli(*move, "--check", "--json").json == {"accounts": 42, "differences": []}
+        assert as_rows(new.journal_lines()) == as_rows(site.journal_lines())
+        assert as_rows(new.read("movements")) == as_rows(site.read("movements"))
+        assert new.read("periods") == site.read("periods") != []
+        codes = [Counter(each["code"] for each in one.read("rejected")) for one in (site, new)]
+        assert codes[0] - codes[1] == {"malformed": 1} and codes[1]["mistyped_period"] == 1
+
+        new.send(changes[1:], partition=5)
+        new.drain()
+        assert new.view().history("CDC").revision.tolist() == [3]
+        new.assert_tied(book)
+        differing = cli(*move, "--check", "--json")
+        assert (differing.status, differing.json["differences"]) == (1, ["accounts", "totals"])
