@@ -41,5 +41,5 @@ def pd_ratios(panel: Panel, others: Flags, known_by: int) -> PdRatios:
     )
     pd = score(model, panel, len(panel))
     first = np.searchsorted(panel.account, panel.account)
-    source = f"a basic logit of default within {months} months, since the tape has no PD that moves"
+    source = f"a basic logit of {months}-month default, since the tape has no PD that moves"
     return PdRatios(source, pd_ratio(pd, pd[first]))
