@@ -34,7 +34,8 @@ def measure(rig: Rig) -> dict[str, float]:
     events = np.zeros((len(DEFINITIONS), len(panel)))
     for event, outcomes in zip(events, (outcomes_of(panel, each) for each in DEFINITIONS), strict=True):
         event[outcomes.rows] = outcomes.event
-    theirs = seconds(lambda: [sm.Logit(event, design).fit(disp=False) for event in events])
+    converged: list[bool] = []
+    theirs = seconds(lambda: converged.extend(sm.Logit(event, design).fit(disp=False).converged for event in events))
     ours = seconds(lambda: _compare(str(tape)))
 
     stream, scoring = card_book(SCORED_ACCOUNTS, SCORED_MONTHS), {"sicr_model": model.model_dump()}
@@ -45,6 +46,7 @@ def measure(rig: Rig) -> dict[str, float]:
     return {
         "sicr_compare_time_vs_statsmodels": ours / theirs,
         "sicr_compare_seconds": ours,
+        "statsmodels_fits_converged": sum(converged),
         "live_scoring_throughput_lost": 1 - worker["plain"] / worker["scoring"],
     }
 

@@ -76,7 +76,7 @@ def _calculate(before: Months, month: Months, pack: Pack, model: Model) -> None:
     month.opened = (month.stage > 0).astype(np.int64) - (before.stage > 0)
 
     _value(before, month, terms, curves)
-    month.warnings = standing_warnings(before, month, terms, pd, pack)
+    month.warnings = standing_warnings(before, month, terms, curves, pd, pack)
     _value_warnings(month, pack)
     follow_defaults(before, month, terms, pack)
     month.written_off = before.written_off + month.write_off

@@ -13,6 +13,7 @@ from processors.pd_test import PdComparison
 from processors.policy import Staging
 from processors.reasons import SICR_TRIGGERS, Reason
 from processors.staging import above_cutoff, named
+from processors.term_structure import Curves, measure_pd
 from processors.terms import Terms
 
 
@@ -30,12 +31,14 @@ def warning_names(bits: int) -> tuple[str, ...]:
     return tuple(str(warning.name).lower() for warning in EarlyWarning(int(bits)))
 
 
-def standing_warnings(before: Months, month: Months, terms: Terms, pd: PdComparison, pack: Pack) -> Ints:
+def standing_warnings(
+    before: Months, month: Months, terms: Terms, curves: Curves, pd: PdComparison, pack: Pack
+) -> Ints:
     in_stage1 = (month.stage == 1) & (month.own_stage == 1)
     warnings = named(
         (EarlyWarning.NEAR_STICKINESS, in_stage1 & _near_stickiness(month, pack.staging)),
         (EarlyWarning.SCORE, (month.stage < 3) & above_cutoff(month, pack.staging)),
-        (EarlyWarning.NEAR_PD_THRESHOLD, in_stage1 & _near_pd_threshold(terms, pd, pack)),
+        (EarlyWarning.NEAR_PD_THRESHOLD, in_stage1 & _near_pd_threshold(terms, curves, pd, pack)),
         (EarlyWarning.PROBATION_RELAPSE, (month.stage == month.own_stage) & _relapsed(before, month)),
     )
     warnings = np.where(month.carried, before.warnings * (month.stage == before.stage), warnings)
@@ -54,10 +57,10 @@ def _near_stickiness(month: Months, policy: Staging) -> Flags:
     return (arrears_ago(month.arrears_window, 0) == policy.sicr_arrears - 1) & (days_past_due(month) > 0)
 
 
-def _near_pd_threshold(terms: Terms, pd: PdComparison, pack: Pack) -> Flags:
+def _near_pd_threshold(terms: Terms, curves: Curves, pd: PdComparison, pack: Pack) -> Flags:
     rise, exempt_up_to = pd.now - pd.expected, pack.staging.pd_test.low_credit_risk_pd
     near = (rise > 1e-9) & (pd.now < pd.trigger) & (rise >= pack.alerts.pd_near * (pd.trigger - pd.expected) - 1e-9)
-    return near if exempt_up_to is None else near & (terms.pd_12m > exempt_up_to)
+    return near if exempt_up_to is None else near & (measure_pd(curves, terms, "12_month") > exempt_up_to)
 
 
 def _relapsed(before: Months, month: Months) -> Flags:

@@ -26,6 +26,11 @@ Series = Mapping[str, Mapping[str, float]]
 _LEAST_PD = 1e-6
 
 
+@compiled
+def _logs(values: Floats) -> Floats:
+    return np.array([log(value) for value in values])
+
+
 class SicrInputs:
     def __init__(self, month: Months, terms: Terms, pd: PdComparison, names: Iterable[str], macro: Series) -> None:
         self.month, self.terms, self.pd, self.macro = month, terms, pd, macro
@@ -100,8 +105,3 @@ def _as_known(series: Mapping[str, float], periods: Ints) -> Floats:
     distinct, position = np.unique(periods, return_inverse=True)
     latest = [max((known for known in series if known <= month), default="") for month in map(format_period, distinct)]
     return np.array([series.get(known, np.nan) for known in latest], np.float64)[position]
-
-
-@compiled
-def _logs(values: Floats) -> Floats:
-    return np.array([log(value) for value in values])

@@ -65,4 +65,5 @@ def dynamicity(scores: Floats, account: Ints) -> float | None:
 
 def _steps(scores: Floats | Flags | Ints, event: Flags) -> _Steps:
     distinct, position = np.unique(scores, return_inverse=True)
-    return _Steps(distinct.astype(np.float64), np.bincount(position, event), np.bincount(position, ~event), position)
+    events, others = (np.bincount(position, flags).astype(np.float64) for flags in (event, ~event))
+    return _Steps(distinct.astype(np.float64), events, others, position)

@@ -65,7 +65,7 @@ def compare(study: Study, crisis_end: int | None, advance: Callable[[int], None]
     """A definition that cannot be measured or fitted keeps its place, with the reason as its `problem`."""
     results, fits = [], {}
     for definition in DEFINITIONS:
-        result = definition.described() | {"problem": None}
+        result: dict[str, Any] = definition.described() | {"problem": None}
         try:
             outcomes = outcomes_of(study.panel, definition)
             result |= measure_rates(outcomes, crisis_end)

@@ -49,7 +49,7 @@ class Panel:
     inputs: Table
     wanted: Wanted
     rejected: list[Rejected]
-    _later: dict[int, Ints] = field(default_factory=dict)
+    _later: dict[int, Ints] = field(default_factory=dict, init=False)
 
     def __len__(self) -> int:
         return len(self.period)

@@ -35,7 +35,7 @@ class Study:
     sample: int | None = None
     test_from: int | None = None
     seed: int = 0
-    _pd_ratios: dict[int, PdRatios] = field(default_factory=dict)
+    _pd_ratios: dict[int, PdRatios] = field(default_factory=dict, init=False)
 
     def fit(self, outcomes: Outcomes) -> Fitted:
         panel, rows, event = self.panel, outcomes.rows, outcomes.event
