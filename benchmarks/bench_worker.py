@@ -14,7 +14,7 @@ def measure(rig: Rig) -> dict[str, float]:
     sample, topic = 200_000, load(rig, book).settings.topic("events")
 
     def idle_faust() -> float:
-        command = [sys.executable, "-m", "benchmarks.idle_faust", rig.servers.kafka_address, topic, str(sample)]
+        command = [sys.executable, "-m", "benchmarks.peers.idle_faust", rig.servers.kafka_address, topic, str(sample)]
         printed = subprocess.run(command, capture_output=True, text=True, check=True).stdout
         return float(re.findall(r"^seconds (.*)", printed, re.MULTILINE)[0]) / sample
 
