@@ -8,6 +8,8 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from processors.grouping import group_rows
+
 Ints = NDArray[np.int64]
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
@@ -38,13 +40,20 @@ def full(rows: int, value: bool | int | float | str) -> NDArray[Any]:
     return array
 
 
+def distinct(texts: Texts) -> tuple[list[str], Ints]:
+    """The distinct texts in order of appearance, and each row's position among them."""
+    group, first = group_rows([texts])
+    found = texts[first].tolist()
+    if len(names := list(dict.fromkeys(found))) == len(found):
+        return names, group
+    position = dict(zip(names, range(len(names)), strict=True))
+    return names, np.fromiter(map(position.__getitem__, found), np.int64, len(found))[group]
+
+
 def map_texts(texts: Texts, function: Callable[[str], Any], dtype: Any = np.int64) -> NDArray[Any]:
     """Apply a function once per distinct text."""
-    items = texts.tolist()
-    results = {text: function(text) for text in set(items)}
-    if len(results) == 1:
-        return np.full(len(items), results[items[0]], dtype)
-    return np.fromiter(map(results.__getitem__, items), dtype, len(items))
+    names, position = distinct(texts)
+    return np.fromiter(map(function, names), dtype, len(names))[position]
 
 
 def select(table: Table, rows: Rows) -> Table:

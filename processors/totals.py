@@ -10,10 +10,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import polars as pl
 
 from processors.columns import Table
 from processors.drivers import DRIVERS
+from processors.grouping import group_rows, sum_groups
 from processors.months import Months
 from processors.movements import is_migration
 
@@ -107,16 +107,14 @@ def report_totals(added: Months, displaced: Months) -> Pages:
 
 def sum_pages(family: Family, table: Table, period: str) -> Pages:
     """Sum a table's rows into pages, by the column that holds their period."""
-    if not len(table[period]):
-        return {}
-    keys, sums = [period, *family.dimensions], [name for name in family.sums if table[name].any()]
-    frame = pl.DataFrame({name: table[name].tolist() if table[name].dtype == object else table[name] for name in keys})
-    frame = frame.hstack([pl.Series(name, table[name]).cast(pl.Int128) for name in sums])
+    keys = [table[name] for name in (period, *family.dimensions)]
+    group, first = group_rows(keys)
+    names = [name for name in family.sums if table[name].any()]
+    sums = zip(*(sum_groups(table[name], group, len(first)) for name in names), strict=True)
     pages: Pages = defaultdict(dict)
-    for row in frame.group_by(keys).sum().iter_rows():
-        if cell := {name: value for name, value in zip(sums, row[len(keys) :], strict=True) if value}:
-            pages[family.name, row[0]][row[1 : len(keys)]] = cell
-    return dict(pages)
+    for key, cell in zip(zip(*(each[first].tolist() for each in keys), strict=True), sums, strict=bool(names)):
+        add_page(pages[family.name, key[0]], {key[1:]: dict(zip(names, cell, strict=True))})
+    return {name: page for name, page in pages.items() if page}
 
 
 def add_page(page: Page, other: Page) -> None:

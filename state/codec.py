@@ -1,70 +1,82 @@
 """Between accounts' stored bytes and the core's columns."""
 
 from collections.abc import Sequence
-from itertools import pairwise
 
 import numpy as np
 
-from processors.columns import Ints, Texts, full
+from processors.columns import Ints, Texts, distinct
 from processors.errors import StagewireError
 from processors.months import Months, States
+from processors.periods import NEVER
+from processors.raw import Bytes, joined, pieces_of, texts_at
 from state import packing
 
-_STORED = [column for column in Months.columns() if column.tag]
-_TAGS = np.array([column.tag for column in _STORED], np.int64)
-_SLOTS = np.full(256, -1)
-_SLOTS[_TAGS] = np.arange(len(_TAGS))
-_IS_TEXT = np.array([isinstance(column.blank, str) for column in _STORED])
-_BLANK = np.array(
-    [
-        0 if isinstance(blank, str) else np.float64(blank).view(np.int64) if isinstance(blank, float) else blank
-        for _, _, blank in _STORED
-    ],
-    np.int64,
-)
+_STORED = sorted((column for column in Months.columns() if column.tag), key=lambda column: column.tag or 0)
+_TAGS = np.array([column.tag for column in _STORED])
+_SHAPE = packing.Shape(np.zeros(256, np.int64), np.zeros(256, np.bool_), np.full(256, -1))
+_SHAPE.slot[_TAGS] = np.arange(len(_TAGS))
+_SHAPE.is_text[_TAGS] = [isinstance(column.blank, str) for column in _STORED]
+_SHAPE.blank[_TAGS] = [
+    0 if isinstance(blank, str) else np.float64(blank).view(np.int64) if isinstance(blank, float) else blank
+    for _, _, blank in _STORED
+]
+_BLANK_WORDS = _SHAPE.blank[_TAGS]
+_MOST_BYTES_PER_NUMBER = 11
 
 
 def decode_states(account_ids: Texts, stored: Sequence[bytes], since: Ints | None = None) -> States:
     """Each account's months from its latest back to one before `since`; by default, all of them."""
-    buffer = np.frombuffer(b"".join(stored), np.uint8)
-    since = np.zeros(len(stored), np.int64) if since is None else since
+    buffer, bounds = joined(stored)
+    counts, used = np.zeros(len(stored), np.int64), np.zeros(len(_STORED), np.bool_)
     try:
-        rows, counts = packing.unpack(buffer, _bounds(stored), since, _BLANK, _SLOTS, _IS_TEXT)
+        packing.count_rows(buffer, bounds, np.zeros_like(counts) if since is None else since, NEVER, counts)
+        words = np.empty((len(_STORED), counts.sum()), np.int64)
+        packing.unpack(buffer, bounds, counts, _SHAPE, words, used)
         columns = {
-            name: _column(buffer, rows[:, slot], blank) for slot, (name, _, blank) in enumerate(_STORED) if len(rows)
+            _STORED[slot].name: _column(buffer, words[slot], _STORED[slot].blank)
+            for slot in np.flatnonzero(used).tolist()
         }
     except ValueError as error:
         raise StagewireError(f"an account's state in Redis cannot be read: {error}") from error
-    return States(Months.blank(len(rows), account_id=np.repeat(account_ids, counts), **columns), counts)
+    return States(Months.blank(words.shape[1], account_id=np.repeat(account_ids, counts), **columns), counts)
 
 
 def encode_states(stored: Sequence[bytes], changes: States, keep: int) -> list[bytes]:
     """The new bytes of each account, with at most `keep` months. They are empty for one that did not change."""
-    pieces, bounds = list(stored), _bounds(stored)
-    size = int(bounds[-1])
-    rows = np.empty((len(changes.months), len(_STORED)), np.int64)
+    texts, size = [], sum(map(len, stored))
+    words, longest = np.empty((len(_STORED), len(changes.months)), np.int64), 0
     for slot, (name, _, blank) in enumerate(_STORED):
         values = getattr(changes.months, name)
         if isinstance(blank, str):
-            pieces.append(("\0".join(values.tolist()) + "\0").encode())
-            ends = np.flatnonzero(np.frombuffer(pieces[-1], np.uint8) == 0)[: len(rows)]
-            starts = np.concatenate([[0], ends + 1])[:-1]
-            rows[:, slot] = (starts + size) << packing.START_SHIFT | ends - starts
-            size += len(pieces[-1])
+            names, position = distinct(values)
+            texts.append("\0".join([*names, ""]).encode())
+            places = _places(texts[-1], size)
+            words[slot], size = places[position], size + len(texts[-1])
+            longest += int((words[slot] & packing.LENGTH).sum())
         else:
-            rows[:, slot] = values.view(np.int64) if isinstance(blank, float) else values
-    buffer = np.frombuffer(b"".join(pieces), np.uint8)
-    out, ends = packing.pack(buffer, bounds, rows, changes.counts, keep, _BLANK, _SLOTS, _TAGS, _IS_TEXT)
-    packed = out.tobytes()
-    return [packed[start:end] for start, end in pairwise(ends.tolist())]
+            words[slot] = values.view(np.int64) if isinstance(blank, float) else values
+    given = (words != _BLANK_WORDS[:, None]).any(axis=1)
+
+    buffer, bounds = joined([*stored, *texts])
+    rows = words.shape[1] + len(stored)
+    out = np.empty(2 * len(buffer) + longest + rows * (_MOST_BYTES_PER_NUMBER * len(_STORED) + 16), np.uint8)
+    seen, ends = np.zeros(256, np.bool_), np.zeros(len(stored) + 1, np.int64)
+    seen[_TAGS[given]] = True
+    room = packing.Room(out, ends, np.tile(_SHAPE.blank, (3, 1)), seen, np.empty(257, np.int64))
+    packing.pack(buffer, bounds, changes.counts, _TAGS[given], words, keep, _SHAPE, room)
+    return pieces_of(out, ends)
 
 
-def _bounds(stored: Sequence[bytes]) -> Ints:
-    return np.concatenate([[0], np.cumsum(np.fromiter(map(len, stored), np.int64, len(stored)))])
+def _places(texts: bytes, offset: int) -> Ints:
+    """The word of each text, given that they end in NULs and will stand at this offset. An empty text's is 0."""
+    if len(texts) <= 1:
+        return np.zeros(1, np.int64)
+    ends = np.flatnonzero(np.frombuffer(texts, np.uint8) == 0)
+    lengths = np.diff(ends, prepend=-1) - 1
+    return ((ends - lengths + offset) << packing.START_SHIFT | lengths) * (lengths > 0)
 
 
-def _column(buffer: packing.Bytes, words: Ints, blank: object) -> np.ndarray:
+def _column(buffer: Bytes, words: Ints, blank: object) -> np.ndarray:
     if isinstance(blank, str):
-        texts = packing.gather_texts(buffer, np.ascontiguousarray(words)).tobytes().decode().split("\0")
-        return full(len(words), texts[0]) if len(texts) == 1 else np.array(texts, object)
+        return texts_at(buffer, words >> packing.START_SHIFT, words & packing.LENGTH)
     return words.view(np.float64) if isinstance(blank, float) else words != 0 if isinstance(blank, bool) else words

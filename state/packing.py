@@ -4,39 +4,58 @@
     row   = length, then a tag byte and a value for each column that differs from the row before (at first, from blank)
     value = for a number, the zigzag difference of its 64 bits; for a text, its length and its UTF-8
 
-Lengths and differences are base-128 varints. A new month rewrites one row and copies the rest, and a column added in a
-later release reads as blank in older states.
+Lengths and differences are base-128 varints. Tags rise within a row, so the period comes first. A new month rewrites
+one row and copies the rest, and a column added in a later release reads as blank in older states.
 
 Here a month is a row of 64-bit words. A text's word is its place in the buffer: start << 28 | length.
 """
 
-import numpy as np
-from numpy.typing import NDArray
+from typing import NamedTuple
 
 from processors.columns import Flags, Ints
-from processors.portable import compiled
-
-Bytes = NDArray[np.uint8]
+from processors.raw import Bytes, copy_bytes, in_place, same_bytes
 
 FORMAT = 1
-PERIOD = 0  # the first word of a row
+PERIOD = 1  # its tag
 START_SHIFT = 28
-_LENGTH = (1 << START_SHIFT) - 1
+LENGTH = (1 << START_SHIFT) - 1
 
 
-@compiled
-def _read_varint(buffer: Bytes, at: int) -> tuple[int, int]:
+class Shape(NamedTuple):
+    """By tag."""
+
+    blank: Ints
+    is_text: Flags
+    slot: Ints
+    """The column's place in a table of words, or -1 for a tag that is not known."""
+
+
+class Room(NamedTuple):
+    """Where `pack` works."""
+
+    out: Bytes
+    ends: Ints
+    rows: Ints
+    """Three blank rows, by tag."""
+    seen: Flags
+    """By tag, whether any row so far has it."""
+    tags: Ints
+
+
+@in_place
+def _read_varint(buffer: Bytes, at: int, end: int) -> tuple[int, int]:
+    """Where the number is cut short, the place returned lies past the end."""
     value, shift = 0, 0
-    while at < len(buffer) and shift < 64:
+    while at < end and shift < 64:
         byte = int(buffer[at])
         value |= (byte & 127) << shift
         at, shift = at + 1, shift + 7
         if byte < 128:
             return value, at
-    raise ValueError("a number is cut short")
+    return 0, end + 1
 
 
-@compiled
+@in_place
 def _write_varint(out: Bytes, at: int, value: int) -> int:
     while value & ~127:
         out[at] = value & 127 | 128
@@ -46,143 +65,131 @@ def _write_varint(out: Bytes, at: int, value: int) -> int:
     return at + 1
 
 
-@compiled
-def copy_bytes(out: Bytes, at: int, source: Bytes, start: int, length: int) -> int:
-    target, origin = out[at : at + length], source[start : start + length]
-    for step in range(length):
-        target[step] = origin[step]
-    return at + length
+@in_place
+def _signed(zigzag: int) -> int:
+    return (zigzag >> 1 & 0x7FFF_FFFF_FFFF_FFFF) ^ -(zigzag & 1)
 
 
-@compiled
-def _same_text(buffer: Bytes, one: int, other: int) -> bool:
-    length = one & _LENGTH
-    if length != other & _LENGTH:
-        return False
-    one, other = one >> START_SHIFT, other >> START_SHIFT
-    step = 0
-    while step < length and buffer[one + step] == buffer[other + step]:
-        step += 1
-    return step == length
-
-
-@compiled
-def _read_row(buffer: Bytes, at: int, limit: int, row: Ints, slots: Ints, is_text: Flags) -> int:
-    """Turn the row before into the one at this place."""
-    length, at = _read_varint(buffer, at)
-    end = at + length
-    while at < end <= limit:
-        slot = slots[buffer[at]]
-        if slot < 0:
-            raise ValueError("it has a column from a later release")
-        value, at = _read_varint(buffer, at + 1)
-        if not is_text[slot]:
-            row[slot] += (value >> 1 & 0x7FFF_FFFF_FFFF_FFFF) ^ -(value & 1)
-        elif 0 <= value <= end - at:
-            row[slot] = at << START_SHIFT | value
-            at += value
-        else:
-            break
-    if at != end or end > limit:
+@in_place
+def _row_bounds(buffer: Bytes, at: int, limit: int) -> tuple[int, int]:
+    length, at = _read_varint(buffer, at, limit)
+    if not 0 <= length <= limit - at:
         raise ValueError("a month is cut short")
-    return at
+    return at, at + length
 
 
-@compiled
-def _write_row(out: Bytes, at: int, row: Ints, newer: Ints, buffer: Bytes, tags: Ints, is_text: Flags) -> int:
+@in_place
+def _read_value(buffer: Bytes, at: int, end: int, before: int, is_text: bool) -> tuple[int, int]:
+    value, at = _read_varint(buffer, at, end)
+    if at > end or (is_text and not 0 <= value <= end - at):
+        raise ValueError("a month is cut short")
+    return (at << START_SHIFT | value, at + value) if is_text else (before + _signed(value), at)
+
+
+@in_place
+def count_rows(buffer: Bytes, bounds: Ints, since: Ints, never: int, counts: Ints) -> None:
+    """How many rows each account has from its latest back to the first before `since`."""
+    for account in range(len(since)):
+        at, limit, period = bounds[account] + 1, bounds[account + 1], never
+        if at <= limit and buffer[at - 1] != FORMAT:
+            raise ValueError("its format is from a later release")
+        while at < limit and (counts[account] == 0 or period >= since[account]):
+            start, at = _row_bounds(buffer, at, limit)
+            if start < at and buffer[start] == PERIOD:
+                period = _read_value(buffer, start + 1, at, period, False)[0]
+            counts[account] += 1
+
+
+@in_place
+def unpack(buffer: Bytes, bounds: Ints, counts: Ints, shape: Shape, words: Ints, used: Flags) -> None:
+    """Fill `words`, by column and row. A column that is blank throughout is left alone, and not marked as used."""
+    row = 0
+    for account in range(len(counts)):
+        at = bounds[account] + 1
+        for depth in range(counts[account]):
+            for slot in range(len(used) if depth else 0):
+                if used[slot]:
+                    words[slot, row] = words[slot, row - 1]
+            at, end = _row_bounds(buffer, at, bounds[account + 1])
+            while at < end:
+                tag = buffer[at]
+                slot = shape.slot[tag]
+                if slot < 0:
+                    raise ValueError("it has a column from a later release")
+                if not used[slot]:
+                    used[slot] = True
+                    for each in range(words.shape[1]):
+                        words[slot, each] = shape.blank[tag]
+                words[slot, row], at = _read_value(buffer, at + 1, end, words[slot, row], shape.is_text[tag])
+            row += 1
+
+
+@in_place
+def _write_row(out: Bytes, at: int, row: Ints, newer: Ints, tags: Ints, is_text: Flags, buffer: Bytes) -> int:
     end = at + 1
-    for slot in range(len(row)):
-        word = row[slot]
-        if word == newer[slot]:
+    for tag in tags:
+        word, other = row[tag], newer[tag]
+        if word == other:
             continue
-        if not is_text[slot]:
-            out[end], difference = tags[slot], word - newer[slot]
-            end = _write_varint(out, end + 1, difference << 1 ^ difference >> 63)
-        elif not _same_text(buffer, word, newer[slot]):
-            out[end] = tags[slot]
-            end = _write_varint(out, end + 1, word & _LENGTH)
-            end = copy_bytes(out, end, buffer, word >> START_SHIFT, word & _LENGTH)
+        out[end] = tag
+        if not is_text[tag]:
+            end = _write_varint(out, end + 1, word - other << 1 ^ word - other >> 63)
+            continue
+        start, length = word >> START_SHIFT, word & LENGTH
+        if length != other & LENGTH or not same_bytes(buffer, start, buffer, other >> START_SHIFT, length):
+            end = copy_bytes(out, _write_varint(out, end + 1, length), buffer, start, length)
     length = end - at - 1
-    wider = _write_varint(out, end, length) - end - 1
-    if wider:
-        for place in range(end - 1, at, -1):
-            out[place + wider] = out[place]
+    if length > 127:
+        copy_bytes(out, at + _write_varint(out, end, length) - end, out, at + 1, length)
     return _write_varint(out, at, length) + length
 
 
-@compiled
-def unpack(buffer: Bytes, bounds: Ints, since: Ints, blank: Ints, slots: Ints, is_text: Flags) -> tuple[Ints, Ints]:
-    """Each account's rows, from its latest back to the first before `since`, and how many each has."""
-    counts = np.zeros(len(since), np.int64)
-    rows, size, row = np.empty((len(since) + 1, len(blank)), np.int64), 0, blank.copy()
-    for account in range(len(since)):
-        at, end = bounds[account], bounds[account + 1]
-        if at < end and buffer[at] != FORMAT:
-            raise ValueError("its format is from a later release")
-        at += 1
-        for slot in range(len(row)):
-            row[slot] = blank[slot]
-        while at < end and (counts[account] == 0 or row[PERIOD] >= since[account]):
-            at = _read_row(buffer, at, end, row, slots, is_text)
-            if size == len(rows):
-                rows = np.concatenate((rows, rows))
-            for slot in range(len(row)):
-                rows[size, slot] = row[slot]
-            size += 1
-            counts[account] += 1
-    return rows[:size], counts
+@in_place
+def _list_tags(seen: Flags, tags: Ints) -> int:
+    count = 0
+    for tag in range(len(seen)):
+        tags[count] = tag
+        count += seen[tag]
+    return count
 
 
-@compiled
+@in_place
 def pack(
-    buffer: Bytes,
-    bounds: Ints,
-    rows: Ints,
-    counts: Ints,
-    keep: int,
-    blank: Ints,
-    slots: Ints,
-    tags: Ints,
-    is_text: Flags,
-) -> tuple[Bytes, Ints]:
-    """Put new rows on top of the old states, in place of months from their period on. Keep at most `keep` rows."""
-    out = np.empty(2 * len(buffer) + (len(rows) + len(counts)) * (11 * len(blank) + 16), np.uint8)
-    ends, old = np.zeros(len(counts) + 1, np.int64), blank.copy()
-    to = first = 0
+    buffer: Bytes, bounds: Ints, counts: Ints, given: Ints, words: Ints, keep: int, shape: Shape, room: Room
+) -> None:
+    """Put new rows on top of the old states, in place of months from their period on. Keep at most `keep` rows.
+
+    `words` has the new rows, in which all columns are blank but those of the `given` tags.
+    """
+    out, row, newer, old, is_text = room.out, room.rows[0], room.rows[1], room.rows[2], shape.is_text
+    tags, to, first = room.tags[: _list_tags(room.seen, room.tags)], 0, 0
     for account in range(len(counts)):
         if counts[account]:
             out[to] = FORMAT
-            to, newer, written = to + 1, blank, min(counts[account], keep)
+            to, written = to + 1, min(counts[account], keep)
             for number in range(first, first + written):
-                to, newer = _write_row(out, to, rows[number], newer, buffer, tags, is_text), rows[number]
+                row, newer = newer, row
+                for tag in given:
+                    row[tag] = words[shape.slot[tag], number]
+                to = _write_row(out, to, row, newer if number > first else shape.blank, given, is_text, buffer)
             first += counts[account]
 
-            at, end = bounds[account] + 1, bounds[account + 1]
-            for slot in range(len(old)):
-                old[slot] = blank[slot]
-            while at < end and written < keep:
-                at = _read_row(buffer, at, end, old, slots, is_text)
-                if old[PERIOD] < newer[PERIOD]:
-                    to, tail = _write_row(out, to, old, newer, buffer, tags, is_text), at
+            at, limit = bounds[account] + 1, bounds[account + 1]
+            for tag in tags:
+                old[tag] = shape.blank[tag]
+            while at < limit and written < keep:
+                at, end = _row_bounds(buffer, at, limit)
+                while at < end:
+                    tag = buffer[at]
+                    if not room.seen[tag]:
+                        room.seen[tag] = True
+                        tags = room.tags[: _list_tags(room.seen, room.tags)]
+                    old[tag], at = _read_value(buffer, at + 1, end, old[tag], is_text[tag])
+                if old[PERIOD] < row[PERIOD]:
+                    to = _write_row(out, to, old, row, tags, is_text, buffer)
                     for _ in range(keep - written - 1):
-                        if at < end:
-                            length, at = _read_varint(buffer, at)
-                            at = min(at + max(length, 0), end)
-                    to = copy_bytes(out, to, buffer, tail, at - tail)
+                        if at < limit:
+                            at = _row_bounds(buffer, at, limit)[1]
+                    to = copy_bytes(out, to, buffer, end, at - end)
                     break
-        ends[account + 1] = to
-    return out[:to], ends
-
-
-@compiled
-def gather_texts(buffer: Bytes, words: Ints) -> Bytes:
-    """The texts with a NUL between them, or just one where all are the same."""
-    count, size = 1, 0
-    for word in words:
-        size += (word & _LENGTH) + 1
-        if count == 1 and not _same_text(buffer, word, words[0]):
-            count = len(words)
-    out, to = np.zeros(size, np.uint8), 0
-    for word in words[:count]:
-        to = copy_bytes(out, to, buffer, word >> START_SHIFT, word & _LENGTH) + 1
-    return out[: to - 1]
+        room.ends[account + 1] = to

@@ -1,7 +1,7 @@
 """A partition's state as one Redis hash, read against its stamp and written in one atomic step."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from itertools import chain, compress
 from typing import NamedTuple, Protocol
 
 import redis
@@ -131,7 +131,8 @@ class Draft:
 
     def put(self, fields: Sequence[bytes], old: Sequence[bytes], new: Sequence[bytes]) -> None:
         """Replace what `get` returned. An empty value deletes."""
-        self.digest = (self.digest + digest_of(fields, new) - digest_of(fields, old)) % 2**64
+        seeds = list(map(xxh3_64_intdigest, fields))
+        self.digest = (self.digest + _sum_of_hashes(seeds, new) - _sum_of_hashes(seeds, old)) % 2**64
         self.changed.update(zip(fields, new, strict=True))
 
     def stamp_at(self, offset: int) -> Stamp:
@@ -142,11 +143,13 @@ class Draft:
         return self.stamp_at(offset)
 
 
-def digest_of(fields: Iterable[bytes], values: Iterable[bytes]) -> int:
-    hashes = (
-        xxh3_64_intdigest(value, xxh3_64_intdigest(field)) for field, value in zip(fields, values, strict=True) if value
-    )
-    return sum(hashes) % 2**64
+def digest_of(fields: Iterable[bytes], values: Collection[bytes]) -> int:
+    return _sum_of_hashes(map(xxh3_64_intdigest, fields), values) % 2**64
+
+
+def _sum_of_hashes(seeds: Iterable[int], values: Collection[bytes]) -> int:
+    """Each value is hashed with its field's hash for a seed. An empty value counts for nothing."""
+    return sum(compress(map(xxh3_64_intdigest, values, seeds), values))
 
 
 def _parse_stamp(stored: bytes | None) -> Stamp:

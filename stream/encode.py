@@ -7,21 +7,25 @@ import json
 from functools import cache
 
 import numpy as np
-import polars as pl
 from pydantic import BaseModel
+from pydantic_core import to_json
 
-from processors.columns import Ints, Table, map_texts, select
+from processors.columns import Ints, Table, distinct, map_texts, select
 from processors.event import Kind, kinds
+from processors.grouping import group_rows
 from processors.money import DECIMALS, format_money
-from processors.portable import compiled
+from processors.periods import format_period
+from processors.raw import POWERS_OF_TEN, Bytes, copy_bytes, in_place, put_digits
 from processors.reasons import reason_names
 from processors.records import JournalEntry, JournalLine
-from state.packing import Bytes, copy_bytes
 
-_WHOLE, _MONEY, _PERIOD, _TEXT, _VERBATIM = range(5)
-_STYLES = {Kind.WHOLE: _WHOLE, Kind.MONEY: _MONEY, Kind.PERIOD: _PERIOD, Kind.TEXT: _TEXT}
-_QUOTE, _BACKSLASH, _MINUS, _POINT, _ZERO, _COMMA, _NEWLINE = b'"\\-.0,\n'
-_HEX = np.frombuffer(b"0123456789abcdef", np.uint8)
+_WHOLE, _MONEY, _TEXT = range(3)
+_MINUS, _POINT, _COMMA, _NEWLINE = b"-.,\n"
+_LONGEST_NUMBER = 22
+_PLAIN = bytes(set(range(256)) - set(b'"\\') - set(range(1, 32)))
+
+Texts = tuple[str, Ints]
+"""The distinct values as JSON with a NUL between them, and each row's position among them."""
 
 
 def encode_rows(record: type[BaseModel], table: Table) -> list[bytes]:
@@ -44,102 +48,87 @@ def _fields(record: type[BaseModel]) -> dict[str, Kind]:
 
 
 def _write(record: type[BaseModel], table: Table, ending: str, separators: Ints) -> list[bytes]:
-    """Each column becomes numbers to format, or a run of texts that each end in a NUL."""
-    fields = _fields(record)
-    decimals = map_texts(table["currency"], DECIMALS.__getitem__)
-    numbers = np.empty((len(fields), len(decimals)), np.int64)
-    styles, runs = [], []
-    for at, (name, kind) in enumerate(fields.items()):
-        values, style = table[name], _STYLES.get(kind, _VERBATIM)
+    """A record is a template with holes. A column with one value in all rows is part of the template."""
+    currencies, decimals = table["currency"], map_texts(table["currency"], DECIMALS.__getitem__)
+    one_scale = decimals.min() == decimals.max()
+    template, holes, runs, known = ["{"], [], [], 0
+    for name, kind in _fields(record).items():
+        values = table[name]
+        template[-1] += f'"{name}":'
         if kind is Kind.MONEY and values.dtype == object:  # sums, which may not fit in 64 bits
-            values = np.array([format_money(*each) for each in zip(values, table["currency"], strict=True)], object)
-            style = _TEXT
-        texts = values.tolist() if style == _TEXT else _verbatim(values, kind) if style == _VERBATIM else None
-        if texts is None:
-            numbers[at] = values
-        styles.append(style)
-        runs.append(b"" if texts is None else ("\0".join(texts) + "\0").encode())
-    labels = [f'{"," if at else "{"}"{name}":'.encode() for at, name in enumerate(fields)] + [ending.encode()]
-    pieces = [*labels, *runs]
-    starts = np.cumsum([0, *map(len, pieces)])
-    buffer = np.frombuffer(b"".join(pieces), np.uint8)
-    bounds, cursors = starts[: len(labels) + 1].copy(), starts[len(labels) : -1].copy()
-    return _format(numbers, np.array(styles), decimals, separators, buffer, bounds, cursors).tobytes().split(b"\n")[:-1]
+            values, kind = np.array(list(map(format_money, values, currencies)), object), Kind.TEXT
+        if kind is Kind.MONEY and one_scale and not values.any():
+            template[-1] += f'"{format_money(0, currencies[0])}",'
+        elif kind is Kind.MONEY:
+            template[-1:] = template[-1] + '"', '",'
+            holes.append((_MONEY, values))
+        elif kind is Kind.WHOLE:
+            template.append(",")
+            holes.append((_WHOLE, values))
+        elif "\0" in (texts := _as_json(values, kind))[0]:
+            template.append(",")
+            holes.append((_TEXT, texts[1] + known))
+            runs.append(texts[0])
+            known += texts[0].count("\0") + 1
+        else:
+            template[-1] += texts[0] + ","
+    template[-1] = template[-1][:-1] + ending
+
+    buffer = np.frombuffer("\0".join([*runs, *template, ""]).encode(), np.uint8)
+    starts = np.concatenate([[0], np.flatnonzero(buffer == 0) + 1])
+    styles, cells = np.array([style for style, _ in holes], np.int64), np.empty((len(holes), len(decimals)), np.int64)
+    lengths, size = np.diff(starts), len(decimals) * (len(buffer) - starts[known] + _LONGEST_NUMBER * len(holes))
+    for at, (style, values) in enumerate(holes):
+        cells[at] = values
+        size += lengths[values].sum() if style == _TEXT else 0
+    out = np.empty(size, np.uint8)
+    return out[: _fill(out, styles, cells, decimals, separators, buffer, starts)].tobytes().split(b"\n")[:-1]
 
 
-def _verbatim(values: np.ndarray, kind: Kind) -> list[str]:
+def _as_json(values: np.ndarray, kind: Kind) -> Texts:
+    if kind is Kind.TEXT:
+        names, position = distinct(values)
+        if "\0".join(names).encode().translate(None, _PLAIN):
+            return "\0".join(json.dumps(name, ensure_ascii=False) for name in names), position
+        return '"' + '"\0"'.join(names) + '"', position
+    position, first = group_rows([values.view(np.int64) if values.dtype == np.float64 else values])
+    found = values[first].tolist()
     if kind is Kind.FRACTION:
-        return pl.Series(values, nan_to_null=True).cast(pl.String).fill_null("null").to_list()
-    distinct, position = np.unique(values, return_inverse=True)
-    plain = [reason_names(each) if kind is Kind.REASONS else each for each in distinct.tolist()]
-    return np.array([json.dumps(each, separators=(",", ":")) for each in plain], object)[position].tolist()
+        return to_json(found, inf_nan_mode="null")[1:-1].decode().replace(",", "\0"), position
+    plain = map(format_period if kind is Kind.PERIOD else reason_names if kind is Kind.REASONS else bool, found)
+    return b"\0".join(map(to_json, plain)).decode(), position
 
 
-@compiled
-def _put_digits(out: Bytes, at: int, value: int, least: int) -> int:
-    count, rest = 1, value // 10
-    while rest:
-        count, rest = count + 1, rest // 10
-    end = at + max(count, least)
-    for place in range(end - 1, at - 1, -1):
-        out[place] = _ZERO + value % 10
-        value //= 10
-    return end
-
-
-@compiled
+@in_place
 def _put_number(out: Bytes, at: int, value: int, decimals: int) -> int:
     if value < 0:
         out[at] = _MINUS
-        at += 1
-    at = _put_digits(out, at, abs(value), decimals + 1)
-    if decimals:
-        for place in range(at, at - decimals, -1):
-            out[place] = out[place - 1]
-        out[at - decimals] = _POINT
-        at += 1
-    return at
+        at, value = at + 1, -value
+    if not decimals:
+        return put_digits(out, at, value, 1)
+    whole = value // 100 if decimals == 2 else value // POWERS_OF_TEN[decimals]  # a known divisor is far quicker
+    at = put_digits(out, at, whole, 1)
+    out[at] = _POINT
+    return put_digits(out, at + 1, value - whole * POWERS_OF_TEN[decimals], decimals)
 
 
-@compiled
-def _put_text(out: Bytes, at: int, buffer: Bytes, cursor: int, escape: bool) -> tuple[int, int]:
-    while buffer[cursor]:
-        byte = buffer[cursor]
-        if escape and (byte < 32 or byte in (_QUOTE, _BACKSLASH)):
-            out[at], out[at + 1], out[at + 2], out[at + 3] = _BACKSLASH, ord("u"), _ZERO, _ZERO
-            out[at + 4], out[at + 5] = _HEX[byte >> 4], _HEX[byte & 15]
-            at += 6
-        else:
-            out[at] = byte
-            at += 1
-        cursor += 1
-    return at, cursor + 1
+@in_place
+def _put_text(out: Bytes, at: int, buffer: Bytes, starts: Ints, number: int) -> int:
+    return copy_bytes(out, at, buffer, starts[number], starts[number + 1] - starts[number] - 1)
 
 
-@compiled
-def _format(
-    numbers: Ints, styles: Ints, decimals: Ints, separators: Ints, buffer: Bytes, labels: Ints, cursors: Ints
-) -> Bytes:
-    fields, rows = len(styles), len(decimals)
-    out, at = np.empty(rows * (labels[-1] + 24 * fields + 1) + 6 * len(buffer), np.uint8), 0
-    for row in range(rows):
-        for field in range(fields):
-            at = copy_bytes(out, at, buffer, labels[field], labels[field + 1] - labels[field])
-            style, value = int(styles[field]), int(numbers[field, row])
-            quoted = style != _WHOLE and style != _VERBATIM
-            out[at] = _QUOTE
-            at += quoted
-            if style == _PERIOD:
-                at = _put_digits(out, at, value // 12, 4)
-                out[at] = _MINUS
-                at = _put_digits(out, at + 1, value % 12 + 1, 2)
-            elif style in (_WHOLE, _MONEY):
-                at = _put_number(out, at, value, decimals[row] * quoted)
+@in_place
+def _fill(out: Bytes, styles: Ints, cells: Ints, decimals: Ints, separators: Ints, buffer: Bytes, starts: Ints) -> int:
+    """The buffer's last texts are the parts of the template."""
+    at, template = 0, len(starts) - len(styles) - 2
+    for row in range(len(decimals)):
+        for hole in range(len(styles)):
+            at = _put_text(out, at, buffer, starts, template + hole)
+            if styles[hole] == _TEXT:
+                at = _put_text(out, at, buffer, starts, cells[hole, row])
             else:
-                at, cursors[field] = _put_text(out, at, buffer, cursors[field], quoted)
-            out[at] = _QUOTE
-            at += quoted
-        at = copy_bytes(out, at, buffer, labels[fields], labels[fields + 1] - labels[fields])
+                at = _put_number(out, at, cells[hole, row], decimals[row] * (styles[hole] == _MONEY))
+        at = _put_text(out, at, buffer, starts, template + len(styles))
         out[at] = separators[row]
         at += 1
-    return out[:at]
+    return at

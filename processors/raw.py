@@ -1,0 +1,128 @@
+"""Bytes in compiled loops. Nothing here checks its bounds."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import njit, types
+from numba.core import cgutils
+from numba.extending import intrinsic
+from numpy.typing import NDArray
+
+Bytes = NDArray[np.uint8]
+Ints = NDArray[np.int64]
+
+POWERS_OF_TEN = 10 ** np.arange(19)
+SPREAD = -0x61C8_8646_80B5_83EB
+"""2^64 over the golden ratio, for hash tables."""
+
+in_place = njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
+"""Compiles a loop that makes no array. Without counting references, its calls cost a tenth as much."""
+
+
+@intrinsic
+def copy_bytes(_: Any, out: Any, at: Any, source: Any, start: Any, length: Any) -> Any:
+    """Copy `source[start : start + length]` to `out[at:]`, and return the place after it."""
+
+    def generate(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> Any:
+        def address(array: int) -> Any:
+            data = context.make_array(signature.args[array])(context, builder, values[array]).data
+            return builder.gep(data, [values[array + 1]])
+
+        cgutils.raw_memmove(builder, address(0), address(2), values[4], 1)
+        return builder.add(values[1], values[4])
+
+    return types.int64(out, types.int64, source, types.int64, types.int64), generate
+
+
+@intrinsic
+def word_at(_: Any, buffer: Any, at: Any) -> Any:
+    """The eight bytes from this place, as the processor reads a number."""
+
+    def generate(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, values[0]).data
+        return builder.load(builder.bitcast(builder.gep(data, [values[1]]), ir.IntType(64).as_pointer()), align=1)
+
+    return types.int64(buffer, types.int64), generate
+
+
+@in_place
+def same_bytes(one: Bytes, at: int, other: Bytes, start: int, length: int) -> bool:
+    if length < 8:
+        while length and one[at + length - 1] == other[start + length - 1]:
+            length -= 1
+        return length == 0
+    while length > 8 and word_at(one, at + length - 8) == word_at(other, start + length - 8):
+        length -= 8
+    return length <= 8 and word_at(one, at) == word_at(other, start)
+
+
+@in_place
+def put_digits(out: Bytes, at: int, value: int, least: int) -> int:
+    """A number that is not negative, in at least so many digits."""
+    count = least
+    while count < len(POWERS_OF_TEN) and value >= POWERS_OF_TEN[count]:
+        count += 1
+    rest, ten = np.uint64(value), np.uint64(10)
+    for place in range(at + count - 1, at - 1, -1):
+        out[np.uint64(place)] = np.uint64(48) + rest % ten
+        rest //= ten
+    return at + count
+
+
+def joined(pieces: Sequence[bytes]) -> tuple[Bytes, Ints]:
+    """The pieces as one buffer, and the bounds between them."""
+    bounds = np.zeros(len(pieces) + 1, np.int64)
+    np.cumsum(np.fromiter(map(len, pieces), np.int64, len(pieces)), out=bounds[1:])
+    return np.frombuffer(b"".join(pieces), np.uint8), bounds
+
+
+def pieces_of(buffer: Bytes, bounds: Ints) -> list[bytes]:
+    whole = buffer[: bounds[-1]].tobytes()
+    return [whole[start:end] for start, end in pairwise(bounds.tolist())]
+
+
+def texts_at(buffer: Bytes, starts: Ints, lengths: Ints) -> NDArray[np.object_]:
+    """A column of the UTF-8 texts at these places, none with a NUL. Equal texts are one object."""
+    position, first = np.empty(len(starts), np.int64), np.empty(len(starts), np.int64)
+    out = np.empty(lengths.sum() + len(starts), np.uint8)
+    size = _gather_distinct(buffer, starts, lengths, hash_table(len(starts)), position, first, out)
+    names = str(out[:size].data, "utf-8").split("\0")
+    return np.fromiter(names, object, len(names))[position]
+
+
+def hash_table(rows: int) -> NDArray[np.int32]:
+    """Empty slots, at least twice as many as the rows and a power of two."""
+    return np.full(2 << rows.bit_length(), -1, np.int32)
+
+
+@in_place
+def _gather_distinct(
+    buffer: Bytes, starts: Ints, lengths: Ints, slots: NDArray[np.int32], position: Ints, first: Ints, out: Bytes
+) -> int:
+    count = size = 0
+    for row in range(len(starts)):
+        start, length = starts[row], lengths[row]
+        mixed = length
+        for at in range(start, start + length - 8, 8):
+            mixed = (mixed ^ mixed >> 32 ^ word_at(buffer, at)) * SPREAD
+        if length >= 8:
+            mixed ^= word_at(buffer, start + length - 8)
+        for at in range(start, start + length if length < 8 else start):
+            mixed = mixed << 8 | buffer[at]
+        slot = (mixed ^ mixed >> 32) * SPREAD >> 32 & len(slots) - 1
+        while slots[slot] >= 0:
+            other = first[slots[slot]]
+            if lengths[other] == length and same_bytes(buffer, starts[other], buffer, start, length):
+                break
+            slot = slot + 1 & len(slots) - 1
+        found = int(slots[slot])
+        if found < 0:
+            found, slots[slot], first[count] = count, count, row
+            size = copy_bytes(out, size, buffer, start, length)
+            out[size] = 0
+            count, size = count + 1, size + 1
+        position[row] = found
+    return size
