@@ -36,8 +36,9 @@ def account_alerts(movements: Table) -> Table:
     source, which = np.nonzero(movements["begun"][rows, None] & _WARNINGS)
     moved, reason = select(movements, rows[source]), _REASONS[which]
     value, threshold = moved["measures"][np.arange(len(which)), which].T
-    parts = zip(moved["latest_period"].tolist(), moved["account_id"], moved["sequence"].tolist(), reason, strict=True)
-    ids = [f"{format_period(period)}/account/{account}/{sequence}/{why}" for period, account, sequence, why in parts]
+    months = {period: format_period(period) for period in np.unique(moved["latest_period"]).tolist()}
+    parts = (each.tolist() for each in (moved["latest_period"], moved["account_id"], moved["sequence"], reason))
+    ids = [f"{months[at]}/account/{account}/{number}/{why}" for at, account, number, why in zip(*parts, strict=True)]
     return {
         "alert_id": np.array(ids, object),
         **{name: moved[name] for name in ("account_id", "segment", "currency", "pack_hash")},

@@ -17,6 +17,7 @@ from stagewire.calibration.sicr.study import Study
 from stagewire.packs import FLAT_PACK
 from stagewire.tapes.tape import tape_of_frame
 from tests.support.card_book import card_book
+from tests.support.site import ROOT
 
 INPUTS = ["--input", "feature.bureau", "--category", "feature.channel"]
 DEFINITION = Definition(1, 2, 3)
@@ -158,3 +159,11 @@ def test_a_pack_refuses_a_model_with_an_input_that_it_does_not_know(cli, folder,
     (tmp_path / "pack.toml").write_text(FLAT_PACK.read_text() + '[staging.sicr_model]\nfile = "sicr.json"\n')
     outcome = cli("run", folder / "tape.csv", "--model", tmp_path / "pack.toml", "--out", tmp_path)
     assert outcome.status == 2 and "mood is no number" in outcome.err
+
+
+def test_the_manual_gives_what_its_command_finds_on_the_uci_cards(cli, public_data):
+    options = ["--layout", "uci-cards", "--input", "feature.paid", "--category", "feature.pay_status", "--horizon", 3]
+    test = cli("sicr", "fit", public_data("UCI_Credit_Card.csv.gz"), *options, "--json").json["tests"]["other_accounts"]
+    rivals = [f"{test[name]['auc']:.3f}" for name in ("after_cutoff", "arrears_alone", "pd_eba", "pd_best")]
+    row = [f"{test['events']:,}", "{auc:.3f} ({low:.3f}–{high:.3f})".format_map(test["model"]), *rivals]
+    assert " | ".join(row) in (ROOT / "docs" / "sicr.md").read_text(encoding="utf-8")
