@@ -1,6 +1,6 @@
 """Reading the whole book, across partitions, while workers may be writing to it."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Self, TypeVar
 
 import numpy as np
@@ -18,6 +18,7 @@ from state.store import Draft, RedisStore, StaleStampError, Store
 
 T = TypeVar("T")
 _ATTEMPTS = 50
+_TOO_FAST = "the book changes too fast to be read at one instant; try again"
 
 
 class View:
@@ -36,12 +37,15 @@ class View:
 
     def pages(self, family: Family, first: int = CURRENT + 1, last: int = 10**6) -> dict[int, Page]:
         """A family's totals by period, summed over the partitions."""
-        total: dict[int, Page] = {}
+        return self.families({family: first}, last)[family]
+
+    def families(self, since: Mapping[Family, int], last: int = 10**6) -> dict[Family, dict[int, Page]]:
+        """Several families, each from its own first period, that agree with each other while workers write."""
+        totals: dict[Family, dict[int, Page]] = {family: {} for family in since}
         for store in self.stores:
-            pages = read_partition(store, lambda each: each.pages(family, first, last) if each.installed else {})
-            for period, page in pages.items():
-                add_page(total.setdefault(period, {}), page)
-        return dict(sorted(total.items()))
+            for (family, period), stored in _stored_pages(store, since, last).items():
+                add_page(totals[family].setdefault(period, {}), layout.decode_page(stored))
+        return {family: dict(sorted(pages.items())) for family, pages in totals.items()}
 
     def positions(self, period: int | None = None) -> Page:
         """The book at a month end, or by default as it stands."""
@@ -76,4 +80,17 @@ def read_partition(store: Store, read: Callable[[Documents], T]) -> T:
             return read(Documents(Draft(store, store.stamp())))
         except StaleStampError:
             continue
-    raise StagewireError("the book changes too fast to be read at one instant; try again")
+    raise StagewireError(_TOO_FAST)
+
+
+def _stored_pages(store: Store, since: Mapping[Family, int], last: int) -> dict[tuple[Family, int], bytes]:
+    """In one read with their directory. Only a commit that lists other pages makes it start again."""
+    names: list[tuple[Family, int]] = []
+    for _attempt in range(_ATTEMPTS):
+        _, (head, *stored) = store.read([layout.HEAD, *(layout.page_field(each.name, at) for each, at in names)])
+        directory = layout.Head.model_validate_json(head).pages if head else {}
+        listed = [(each, at) for each in since for at in directory.get(each.name, []) if since[each] <= at <= last]
+        if listed == names:
+            return dict(zip(names, stored, strict=True))
+        names = listed
+    raise StagewireError(_TOO_FAST)

@@ -8,7 +8,7 @@ from processors.money import format_money
 from processors.periods import format_period
 from processors.totals import POSITIONS, REPORTS
 from stagewire.reports.allowance import COLUMNS
-from stagewire.reports.selection import Selection, cells
+from stagewire.reports.selection import EARLIEST, Selection, cells
 from stagewire.reports.sheets import Report, Sheet
 from state.view import View
 
@@ -19,7 +19,7 @@ _PROGRESS = {"due": Kind.WHOLE, "reported": Kind.WHOLE, "reported_share": Kind.F
 
 
 def book_report(view: View, selection: Selection) -> Report:
-    positions, reports = (view.pages(family, last=selection.last) for family in (POSITIONS, REPORTS))
+    positions, reports = view.families({POSITIONS: EARLIEST, REPORTS: EARLIEST}, selection.last).values()
     booked = positions | reports
     held: dict[str, dict[str, Counter[str]]] = defaultdict(lambda: {column: Counter() for column in COLUMNS})
     due: Counter[str] = Counter()

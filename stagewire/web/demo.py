@@ -7,22 +7,27 @@ import webbrowser
 from collections import deque
 from collections.abc import Iterator
 from contextlib import nullcontext
-from itertools import islice
 from pathlib import Path
 
 import polars as pl
+import redis
 
-from processors.periods import parse_period
 from stagewire.console import progress, warn
+from stagewire.frames import frame_of
 from stagewire.offline import Offline
 from stagewire.packs import load_pack
+from stagewire.reconciliation.audit import Audit, allowance_accounts
+from stagewire.reconciliation.posted import LINE_COLUMNS, Posted
+from stagewire.reconciliation.stored import read_stored
+from stagewire.results import COLUMNS
 from stagewire.tapes.tape import tape_of_frame
 from stagewire.web.access import Access
 from stagewire.web.app import create_app
-from stagewire.web.demo_book import demo_months
+from stagewire.web.demo_book import FIRST_MONTH, MONTHS, demo_months
 from stagewire.web.server import listening, serve_until_ended, url_of
 from stagewire.web.source import Source
 from state.embedded import private_redis
+from state.reconciliation import write_reconciliation
 from state.store import RedisStore
 from stream.defaults import PREFIX
 
@@ -32,37 +37,60 @@ _BATCHES_A_MONTH = 6
 _PAUSE_S = 0.8
 
 
+class Simulation:
+    def __init__(self, client: redis.Redis, accounts: int) -> None:
+        self.store = RedisStore(client, PREFIX, 0)
+        self.book = Offline(load_pack(PACK), self.store)
+        self.months = enumerate(demo_months(accounts), FIRST_MONTH)
+        self.journal: list[pl.DataFrame] = []
+
+    def play_month(self, batches: int) -> Iterator[None]:
+        """Take the next month's events and close it, stopping after each step."""
+        period, events = next(self.months)
+        for batch in pl.concat([events, _mistakes(events, period)]).iter_slices(len(events) // batches + 2):
+            deque(self.book.run(tape_of_frame(batch), keep_open=True), 0)
+            yield
+        # The pack sums the journal by segment, so all of it comes at month end.
+        posted = self.book.close(period).tables["journal"]
+        self.journal += [frame_of(lines, COLUMNS["journal"]).select(LINE_COLUMNS) for lines in posted]
+        yield
+
+    def reconcile(self) -> None:
+        stored, audit = read_stored(self.store, self.book.model), Audit()
+        posted = Posted(stored, allowance_accounts(stored.model))
+        posted.read([pl.concat(self.journal)])
+        posted.count_the_rest()
+        audit.add(0, stored, posted)
+        write_reconciliation(self.store.client, PREFIX, audit.result())
+
+    def play_on(self, ended: threading.Event) -> None:
+        for _month in range(MONTHS - HISTORY_MONTHS):
+            self.reconcile()
+            if any(ended.wait(_PAUSE_S) for _ in self.play_month(_BATCHES_A_MONTH)):
+                return
+        warn("The simulation has ended. The dashboard stays up until Ctrl-C.")
+
+
 def serve_demo(accounts: int, host: str, port: int) -> None:
     access = Access.of(host, os.environ)
     with listening(access.host, port) as listener, private_redis() as client:
-        book, months = Offline(load_pack(PACK), RedisStore(client, PREFIX, 0)), demo_months(accounts)
+        simulation, ended = Simulation(client, accounts), threading.Event()
         with progress("Simulating the book's past", HISTORY_MONTHS) as advance:
-            for month in islice(months, HISTORY_MONTHS):
-                deque(play_month(book, month, batches=1), 0)
+            for _ in range(HISTORY_MONTHS):
+                deque(simulation.play_month(batches=1), 0)
                 advance(1)
 
-        ended = threading.Event()
-        player = threading.Thread(target=_play, args=(book, months, ended))
         app = create_app(Source(lambda: nullcontext(client), "the embedded Redis"), access, simulated=True)
         warn(f"The dashboard is at {url_of(listener)}\nA recession is coming to this simulated book. Ctrl-C ends it.")
         if sys.stderr.isatty() and (sys.platform == "darwin" or {"DISPLAY", "WAYLAND_DISPLAY"} & set(os.environ)):
             threading.Thread(target=webbrowser.open, args=[url_of(listener)], daemon=True).start()
+        player = threading.Thread(target=simulation.play_on, args=[ended])
         player.start()
         try:
             serve_until_ended(app, listener)
         finally:
             ended.set()
             player.join()
-
-
-def play_month(book: Offline, month: pl.DataFrame, batches: int) -> Iterator[None]:
-    """Take a month's events and close it, stopping after each step."""
-    period = parse_period(month["period"][0]) if len(month) else book.model.closed_through + 1
-    for batch in pl.concat([month, _mistakes(month, period)]).iter_slices(len(month) // batches + 2):
-        deque(book.run(tape_of_frame(batch), keep_open=True), 0)
-        yield
-    book.close(period)
-    yield
 
 
 def _mistakes(month: pl.DataFrame, period: int) -> pl.DataFrame:
@@ -73,11 +101,3 @@ def _mistakes(month: pl.DataFrame, period: int) -> pl.DataFrame:
         {"balance": pl.col("balance") + 100},
     )
     return month.head(1).with_columns(**faults[period % len(faults)])
-
-
-def _play(book: Offline, months: Iterator[pl.DataFrame], ended: threading.Event) -> None:
-    for month in months:
-        for _ in play_month(book, month, _BATCHES_A_MONTH):
-            if ended.wait(_PAUSE_S):
-                return
-    warn("The simulation has ended. The dashboard stays up until Ctrl-C.")

@@ -75,7 +75,7 @@ class Source:
                 except StagewireError as error:
                     raise UnavailableError(str(error)) from error
                 yield book
-            except (redis.RedisError, redis.exceptions.RedisClusterException) as error:
+            except redis.RedisError as error:
                 raise UnavailableError(f"cannot use {self.name}: {error}") from error
 
     def close(self) -> None:

@@ -40,7 +40,7 @@ async function browse(list, limit, { segment, currency }) {
   const listed = accounts.length ? table("Accounts", columns, accounts, { key: (row) => row.account_id }) : empty("No account is in this stage.");
   return {
     subtitle: `Search for any account by its id, or choose one here · amounts in ${currency}`,
-    content: h("section.card", h("div.toolbar", h("nav.switch", { "aria-label": "Stage" }, Object.entries(LISTS).map(tab)), h("p.note", extent)), listed, showMore({ total, accounts })),
+    content: h("section.card", { "aria-label": "Accounts" }, h("div.toolbar", h("nav.switch", { "aria-label": "Stage" }, Object.entries(LISTS).map(tab)), h("p.note", extent)), listed, showMore({ total, accounts })),
   };
 }
 
