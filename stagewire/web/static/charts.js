@@ -6,13 +6,16 @@ import { month } from "./format.js";
 const style = getComputedStyle(document.documentElement);
 export const colour = (name) => style.getPropertyValue(`--${name.replace("_", "-")}`).trim();
 
-// Loaded beside the page and not ahead of it, so that the figures do not wait for the charts.
-const plotly = new Promise((resolve, reject) => {
-  const script = h("script", { src: "/static/plotly/plotly.min.js" });
-  script.onload = () => resolve(window.Plotly);
-  script.onerror = reject;
-  document.head.append(script);
-});
+let plotly;
+
+/** With the first chart, so that the figures do not wait for it. */
+function loadPlotly() {
+  return (plotly ??= new Promise((resolve) => {
+    const script = h("script", { src: "/static/plotly/plotly.min.js" });
+    script.onload = script.onerror = () => resolve(window.Plotly);
+    document.head.append(script);
+  }));
+}
 
 const drawn = new Set();
 const resized = new ResizeObserver((entries) => {
@@ -65,7 +68,7 @@ export const asGuide = (color) => ({ mode: "lines", line: { color, width: 1.5, d
 async function draw(element, figure) {
   if (element.figure === figure) return;
   element.figure = figure;
-  const Plotly = await plotly.catch(() => null);
+  const Plotly = await loadPlotly();
   if (!Plotly) return element.replaceChildren(h("p.empty", "The charts did not load. Reload the page."));
   for (const old of drawn) {
     if (old.isConnected) continue;

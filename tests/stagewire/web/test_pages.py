@@ -39,10 +39,15 @@ def page(browser):
         page = context.new_page()
         page.on("pageerror", faults.append)
         page.on("dialog", faults.append)
-        page.on("console", lambda line: "Failed to load resource" in line.text or faults.append(line.text))
+        page.on("console", lambda line: is_fault(line) and faults.append(line.text))
         page.on("request", lambda request: request.url.startswith("http://127.0.0.1:") or faults.append(request.url))
         yield page
     assert faults == []
+
+
+def is_fault(line):
+    """Some tests expect an answer of 400 or more, and the browser logs each."""
+    return line.type in ("error", "warning") and "Failed to load resource" not in line.text
 
 
 def card(page, title):
