@@ -14,6 +14,7 @@ from tests.support.site import Site, as_rows
 
 def test_the_new_installation_holds_the_same_book_and_carries_on(site, servers, cli, tmp_path_factory):
     book = sorted(random_book(seed=3, accounts=40), key=lambda each: each["period"])
+    book = [each | {"opening_allowance": None} for each in book]
     months = sorted({each["period"] for each in book})
     early, late = ([each for each in book if (each["period"] <= months[2]) == first] for first in (True, False))
     changes = [change("u" if lsn else "c", event(1, "CDC", balance=100 + lsn), lsn) for lsn in range(4)]
@@ -52,6 +53,6 @@ def test_the_new_installation_holds_the_same_book_and_carries_on(site, servers, 
         new.send(changes[1:], partition=5)
         new.drain()
         assert new.view().history("CDC").revision.tolist() == [3]
-        new.assert_tied(book)
+        new.assert_tied()
         differing = cli(*move, "--check", "--json")
         assert (differing.status, differing.json["differences"]) == (1, ["accounts", "totals"])
