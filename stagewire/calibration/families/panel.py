@@ -1,0 +1,199 @@
+"""A tape as time at risk: the one place that derives spells, late entry, censoring, default and prepayment.
+
+An interval runs from a report of a performing account to that account's next report. An account enters at the age
+of its first report, and leaves at its first default, at its closing, or with its last report.
+"""
+
+import logging
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from processors.columns import ABSENT, Flags, Floats, Ints, Rows, Texts
+from processors.delinquency import days_past_due, payments_in_arrears
+from processors.errors import StagewireError
+from processors.events import Events
+from processors.features import Features
+from processors.forms import LABELS
+from processors.model import Model
+from processors.periods import format_period
+from processors.predictors import labels, numbers
+from stagewire.packs import FLAT_PACK, load_pack
+from stagewire.tapes.schedule import current_month, in_month_order
+from stagewire.tapes.tape import Tape
+
+log = logging.getLogger(__name__)
+
+PERFORMS, DEFAULTS, PREPAYS, MATURES = range(4)
+_COLUMNS = ("account", "months", "outcome", "next_rating", "next_arrears", "next_features")
+
+
+@dataclass
+class Panel:
+    """Intervals, in the order of account and time."""
+
+    opening: Events
+    """The report that opens each interval, with its account's origination filled in."""
+    account: Ints
+    months: Ints
+    outcome: Ints
+    next_rating: Texts
+    next_arrears: Ints
+    next_features: Texts
+    _inputs: dict[str, Floats | Texts] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.account)
+
+    @property
+    def start(self) -> Ints:
+        """Age in months."""
+        return self.opening.period - self.opening.origination_period
+
+    @property
+    def stop(self) -> Ints:
+        return self.start + self.months
+
+    @property
+    def ends(self) -> Ints:
+        """The calendar month of the closing report."""
+        return self.opening.period + self.months
+
+    @property
+    def defaults(self) -> Flags:
+        return self.outcome == DEFAULTS
+
+    @property
+    def prepays(self) -> Flags:
+        return self.outcome == PREPAYS
+
+    @cached_property
+    def step(self) -> int:
+        """The usual number of months between reports: 3 on a quarterly tape."""
+        return int(np.bincount(self.months).argmax())
+
+    @cached_property
+    def first(self) -> Ints:
+        """The row of the first interval of each row's account."""
+        return np.searchsorted(self.account, self.account, "left")
+
+    @cached_property
+    def last(self) -> Ints:
+        return np.searchsorted(self.account, self.account, "right") - 1
+
+    def at_risk(self) -> Floats:
+        """Months at risk. An exit falls at some unknown time within its interval, so half way on average."""
+        return np.where(self.defaults | self.prepays, self.months / 2, self.months)
+
+    def values(self, name: str) -> Floats | Texts:
+        """An input as the worker reads it: numbers where all that are given are numbers, and otherwise texts."""
+        if name not in self._inputs:
+            if name in LABELS:
+                self._inputs[name] = labels(self.opening, name)
+            else:
+                values = numbers(self.opening, name)
+                texts = labels(self.opening, name) if name.startswith("feature.") and np.isnan(values).any() else None
+                self._inputs[name] = values if texts is None or not any(texts[np.isnan(values)]) else texts
+        return self._inputs[name]
+
+    def macro(self, name: str, periods: Ints) -> Floats:
+        """A macro variable in some months: the mean of that feature in the next reports, which speak for them."""
+        values = Features(np.r_[self.opening.features, self.next_features], [name]).numbers(name)
+        known = ~np.isnan(values)
+        if not known.any():
+            raise StagewireError(f"--macro {name}: the tape has no numbers in a column feature.{name}")
+        months, month = np.unique(np.r_[self.opening.period, self.ends][known], return_inverse=True)
+        means = np.bincount(month, values[known]) / np.bincount(month)
+        return means.take(np.searchsorted(months, periods), mode="clip")
+
+    def take(self, rows: Rows) -> "Panel":
+        columns = {name: each[rows] for name, each in vars(self).items() if name in _COLUMNS}
+        return Panel(self.opening.take(rows), **columns)
+
+    def until(self, period: int) -> "Panel":
+        """What was known at the end of a month."""
+        known = self.take(self.ends <= period)
+        if not known.defaults.any():
+            raise StagewireError(f"no account defaults up to {format_period(period)}; give a later --until")
+        return known
+
+    def require_prepayments(self) -> None:
+        if not self.prepays.any():
+            raise StagewireError(
+                "no account prepays: the tape shows none that is closed before its remaining_term ends"
+            )
+
+    def counts(self) -> dict[str, int]:
+        firsts = np.unique(self.first)
+        return {
+            "accounts": len(firsts),
+            "late_entries": int((self.start[firsts] > 0).sum()),
+            "months_at_risk": int(self.months.sum()),
+            "defaults": int(self.defaults.sum()),
+            "prepayments": int(self.prepays.sum()),
+        }
+
+
+def read_panel(tape: Tape, default_days: int, segment: str | None = None) -> Panel:
+    slices = list(in_month_order(tape, Model.of(load_pack(FLAT_PACK)), current_month()))
+    rejected = [each for part in slices for each in part.rejected]
+    first = f"The first is {rejected[0].origin}: {rejected[0].reason}" if rejected else ""
+    if not any(len(part.events) for part in slices):
+        raise StagewireError(f"the tape has no valid event. {first}".strip())
+    if rejected:
+        log.warning("%s rows are invalid and left out of the fit. %s", f"{len(rejected):,}", first)
+    names = [column.name for column in Events.columns()]
+    events = Events(**{name: np.concatenate([getattr(part.events, name) for part in slices]) for name in names})
+    panel = panel_of(events, default_days)
+    if segment is not None:
+        segments = ", ".join(sorted(set(panel.opening.segment.tolist())))
+        panel = panel.take(panel.opening.segment == segment)
+        if not len(panel):
+            raise StagewireError(f"no account is in segment {segment}; the tape has {segments}")
+    if not panel.defaults.any():
+        raise StagewireError(
+            f"no performing account defaults on the tape, so there is no PD to fit. A default is {default_days} days "
+            "past due, unlikely_to_pay or a write-off"
+        )
+    return panel
+
+
+def panel_of(events: Events, default_days: int) -> Panel:
+    ids: dict[str, int] = {}
+    account = np.array([ids.setdefault(name, len(ids)) for name in events.account_id.tolist()])
+    # A month stands as its highest revision, and as the first of equal ones, which is the one that a run accepts.
+    order = np.lexsort((-events.revision, events.period, account))
+    order = order[np.r_[True, (np.diff(account[order]) != 0) | (np.diff(events.period[order]) != 0)]]
+    events, account = events.take(order), account[order]
+
+    first = np.searchsorted(account, account)
+    stated = events.origination_period[first]
+    events.origination_period = np.where(
+        stated == ABSENT, events.period[first], np.minimum(stated, events.period[first])
+    )
+
+    in_default = (days_past_due(events) >= default_days) | events.unlikely_to_pay | (events.write_off > 0)
+    leaves = in_default | events.closed
+    exits = np.cumsum(leaves)
+    performing: Flags = exits == (exits - leaves)[first]
+    opening = np.flatnonzero(performing[:-1] & (np.diff(account) == 0))
+    if not len(opening):
+        raise StagewireError("no performing account is reported twice; a fit needs a tape of several months")
+
+    closing = opening + 1
+    months = events.period[closing] - events.period[opening]
+    term = events.remaining_term[opening]
+    early = (term == ABSENT) | (term > months)
+    closed = events.closed[closing]
+    outcome = np.select([in_default[closing], closed & early, closed], [DEFAULTS, PREPAYS, MATURES], PERFORMS)
+    arrears = payments_in_arrears(events)[closing]
+    return Panel(
+        events.take(opening),
+        account[opening],
+        months,
+        outcome,
+        events.rating[closing],
+        arrears,
+        events.features[closing],
+    )
