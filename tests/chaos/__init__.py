@@ -1,0 +1,1 @@
+"""A simulated book through real servers under seeded faults. docs/guarantee.md has the method."""

@@ -1,0 +1,120 @@
+"""The faults. Each is done and undone, and the next may come before the workers have recovered."""
+
+import random
+import signal
+import time
+from collections import Counter
+
+STEPS = ["read", "calculated", "sent", "committed", "stored"]
+_TRAP_S = 3
+_TAKEOVER_S = 30
+
+
+def worker_killed(rig, dice):
+    worker = rig.owner(dice)
+    rig.spring(worker, "SIGKILL", dice.choice([*STEPS, None]), _TRAP_S)
+    rig.remove(worker)
+    rig.add_worker()
+
+
+def worker_frozen(rig, dice, steps=STEPS):
+    """Until the others have taken its partitions and moved them on. Then it wakes in the middle of its batch."""
+    worker = rig.owner(dice)
+    rig.spring(worker, "SIGSTOP", dice.choice(steps), _TRAP_S)
+    others = [each for each in rig.workers if each is not worker]
+    rig.wait(lambda: rig.all_taken(others), _TAKEOVER_S)
+    time.sleep(dice.uniform(0, 1))
+    worker.process.send_signal(signal.SIGCONT)
+
+
+def worker_paused(rig, dice):
+    """For less than its session, or about as long."""
+    worker = rig.owner(dice)
+    rig.spring(worker, "SIGSTOP", dice.choice(STEPS), _TRAP_S)
+    time.sleep(dice.choice([0.5, 1, 2, 6]))
+    worker.process.send_signal(signal.SIGCONT)
+
+
+def rebalance(rig, dice):
+    """A third worker joins, or one of three leaves."""
+    if len(rig.workers) < 3:
+        joining = rig.add_worker()
+        rig.wait(joining.partitions, _TAKEOVER_S)
+    else:
+        leaving = rig.owner(dice)
+        leaving.process.terminate()
+        rig.remove(leaving)
+
+
+def broker_restarted(rig, dice):
+    if dice.random() < 0.5:
+        rig.servers.kafka.process.kill()
+    rig.servers.kafka.stop()
+    rig.servers.start_kafka()
+
+
+def redis_killed(rig, dice):
+    rig.servers.redis.process.kill()
+    rig.servers.redis.stop()
+    time.sleep(dice.uniform(0, 1))
+    rig.servers.start_redis()
+
+
+def redis_rolled_back(rig, dice):
+    """All keys at once, as in a failover: to a moment ago, or to the time of an earlier fault."""
+    if not rig.image or dice.random() < 0.6:
+        keys = rig.keys()
+        with rig.site.redis.pipeline() as transaction:
+            for key in keys:
+                transaction.dump(key)
+            rig.image = dict(zip(keys, transaction.execute(), strict=True))
+        rig.wait_for_progress()
+    with rig.site.redis.pipeline() as transaction:
+        transaction.flushall()
+        for key, content in rig.image.items():
+            if content:
+                transaction.restore(key, 0, content)
+        transaction.execute()
+
+
+def redis_emptied(rig, dice):
+    rig.site.redis.flushall()
+
+
+def redis_restored(rig, dice):
+    """From `stagewire backup`, taken while the workers run, and half the time into an empty Redis."""
+    backup = rig.site.folder / "chaos.backup"
+    rig.until(lambda: all(rig.offsets()), "every partition to be in Redis")
+    rig.command("backup", backup)
+    rig.wait_for_progress()
+    if dice.random() < 0.5:
+        rig.site.redis.flushall()
+    rig.command("restore", backup, "--kafka", rig.site.settings.kafka)
+
+
+SHARES = {
+    worker_killed: 32,
+    worker_frozen: 18,
+    worker_paused: 20,
+    rebalance: 40,
+    broker_restarted: 8,
+    redis_killed: 32,
+    redis_rolled_back: 34,
+    redis_emptied: 7,
+    redis_restored: 9,
+}
+
+
+def frozen_before_sending(rig, dice):
+    """The fault that only the fence makes harmless."""
+    worker_frozen(rig, dice, steps=["calculated"])
+
+
+def plan(seed, count):
+    """So many faults in a seeded order, in proportion to their shares; every kind comes before any comes twice."""
+    chosen = Counter()
+    for _ in range(count):
+        chosen[min(SHARES, key=lambda fault: chosen[fault] / SHARES[fault])] += 1
+    faults = list(chosen.elements())
+    random.Random(seed).shuffle(faults)
+    return faults

@@ -1,0 +1,190 @@
+"""One chaos run: the workers, the faults in turn, and the verdict."""
+
+import json
+import math
+import random
+import signal
+import subprocess
+import sys
+import time
+from collections import Counter
+from dataclasses import dataclass
+
+from processors.model import Limits
+from processors.months import Months
+from processors.pack import Pack
+from processors.periods import parse_period
+from state.store import RedisStore
+from stream.checkpoints import read_checkpoint
+from stream.installation import install
+from tests.chaos import checker, script
+from tests.chaos.feeder import Feeder
+from tests.support.site import ROOT, WorkerProcess
+
+PARTITIONS = 4
+TEXT_TAGS = {tag for _, tag, blank in Months.columns() if isinstance(blank, str)}
+_RECONCILE_EVERY = 45
+_FEEDING_S = 3.5
+"""How long a fault's share of the events takes to send, unless that is slower than the next."""
+_LEAST_RATE = 800
+_STALL_S = 180
+
+
+class BrokenError(Exception):
+    """The run cannot go on: a worker has stopped, a command has failed, or nothing moves."""
+
+
+@dataclass
+class Verdict:
+    findings: checker.Findings
+    sent: script.Sent
+    outputs: dict
+    held: tuple
+    """What Redis holds in the end."""
+    faults: Counter
+    sprung: Counter
+    """The faults that hit a worker at a step of the protocol."""
+
+
+def run(servers, site, faults, events, seed, fence=True, tell=lambda text: None):
+    sent, rig, done = script.Sent(), Rig(servers, site, fence), Counter()
+    share = math.ceil(1.08 * events / len(faults))  # with the corrections, duplicates and bad records
+    feeder = rig.feeder = Feeder(site, script.script(seed, events, sent), max(share / _FEEDING_S, _LEAST_RATE))
+    feeder.start()
+    trouble = None
+    try:
+        for number, fault in enumerate(faults, 1):
+            dice = random.Random(f"{seed}/{number}")
+            feeder.allowed = max(number * share, feeder.allowed)
+            rig.wait_for_progress()
+            time.sleep(dice.uniform(0, 0.5))
+            if number % _RECONCILE_EVERY == 0:
+                tell("reconciling under the workers")
+                rig.until(lambda: rig.all_taken(rig.workers), "every partition to be taken")
+                feeder.allowed += share
+                rig.command("reconcile", "--kafka", site.settings.kafka)
+            tell(f"fault {number}: {fault.__name__}, with {feeder.count:,} records sent")
+            fault(rig, dice)
+            done[fault.__name__] += 1
+            rig.until(lambda: feeder.count >= feeder.allowed or not feeder.is_alive(), "the events to be sent")
+        feeder.allowed = math.inf
+        rig.until(lambda: not feeder.is_alive() and rig.has_closed(sent.closes[-1]), "the last close")
+        tell("reconciling")
+        rig.command("reconcile", "--kafka", site.settings.kafka)
+    except BrokenError as error:
+        trouble = str(error)
+    finally:
+        feeder.stopping = True
+        feeder.join()
+        for worker in rig.workers:
+            worker.process.kill()
+
+    tell("checking")
+    settings = site.settings
+    held = checker.read_redis(settings.redis, settings.prefix, PARTITIONS, TEXT_TAGS)
+    findings, outputs = checker.check(
+        sent, lambda name: checker.read_topic(settings.kafka, settings.topic(name)), *held
+    )
+    if trouble:
+        findings.add("run broken off", trouble)
+    for worker in site.workers:
+        if "Traceback" in worker.log:
+            findings.add("stack trace in a worker's log", worker.log_path)
+    return Verdict(findings, sent, outputs, held, done, rig.sprung)
+
+
+class Rig:
+    def __init__(self, servers, site, fence):
+        self.servers, self.site, self.fence = servers, site, fence
+        self.workers, self.image, self.feeder, self.sprung = [], None, None, Counter()
+        site.partitions = PARTITIONS
+        install(site.settings, Pack.model_validate(script.pack(1)), PARTITIONS, Limits())
+        for worker in [self.add_worker(), self.add_worker()]:
+            self.until(worker.partitions, "the first workers")
+
+    def add_worker(self):
+        log = self.site.folder / f"worker-{len(self.site.workers)}.log"
+        command = [sys.executable, "-m", "tests.chaos.worker", log.with_suffix(".trap")]
+        command += [
+            "fenced" if self.fence else "unfenced",
+            *self.site.kafka_options,
+            "--redis",
+            self.site.settings.redis,
+        ]
+        worker = WorkerProcess(command, log)
+        self.site.workers.append(worker)
+        self.workers.append(worker)
+        return worker
+
+    def remove(self, worker):
+        """Once it has been told to stop, or killed."""
+        self.workers.remove(worker)
+        self.until(lambda: worker.process.poll() is not None, "a worker to stop")
+        if worker.process.returncode not in (0, -signal.SIGKILL):
+            raise BrokenError(f"a worker ended with status {worker.process.returncode}; see {worker.log_path}")
+
+    def owner(self, dice):
+        """A worker that holds partitions."""
+        return dice.choice(self.until(lambda: [each for each in self.workers if each.partitions()], "an owner"))
+
+    def all_taken(self, workers):
+        return len(set().union(*(each.partitions() for each in workers))) == PARTITIONS
+
+    def spring(self, worker, name, step, timeout_s):
+        """Have a worker signal itself at a step. If it does not come there in time, signal it wherever it is."""
+        trap = worker.log_path.with_suffix(".trap")
+        if step:
+            self.feeder.allowed += self.feeder.burst * 5  # so that it has a batch to come there with
+            trap.with_suffix(".set").write_text(f"{name} {step}")
+            trap.with_suffix(".set").replace(trap)
+            deadline = time.monotonic() + timeout_s
+            while trap.exists() and time.monotonic() < deadline:
+                time.sleep(0.02)
+            try:
+                trap.unlink()
+            except FileNotFoundError:
+                self.sprung[step] += 1
+        worker.process.send_signal(signal.Signals[name])
+
+    def command(self, *arguments):
+        command = [sys.executable, "-m", "stagewire", *arguments, *self.site.redis_options]
+        done = subprocess.run(command, capture_output=True, text=True, cwd=ROOT)
+        if done.returncode:
+            raise BrokenError(f"{arguments[0]} ended with status {done.returncode}:\n{done.stdout}{done.stderr}")
+
+    def keys(self):
+        return self.site.redis.keys(f"{{{self.site.settings.prefix}:*")
+
+    def offsets(self):
+        return [self.site.stored(partition) for partition in range(PARTITIONS)]
+
+    def has_closed(self, period):
+        """The month's record is out, and Redis has all that Kafka has."""
+        settings = self.site.settings
+        head = json.loads(self.site.redis.hget(f"{{{settings.prefix}:0}}", "head") or "{}")
+        return parse_period(period) in head.get("finished", []) and all(
+            RedisStore(self.site.redis, settings.prefix, each).stamp() == read_checkpoint(settings, each).stamp
+            for each in range(PARTITIONS)
+        )
+
+    def wait_for_progress(self):
+        """Until some partition moves on, so that faults do not all fall on a system that is down already."""
+        self.feeder.allowed += self.feeder.burst
+        before = self.offsets()
+        self.until(lambda: self.offsets() != before or not self.feeder.is_alive(), "a partition to move on")
+
+    def wait(self, condition, timeout_s):
+        deadline = time.monotonic() + timeout_s
+        while not (result := condition()) and time.monotonic() < deadline:
+            if self.feeder and self.feeder.error:
+                raise self.feeder.error
+            for worker in self.workers:
+                if worker.process.poll() is not None:
+                    raise BrokenError(f"a worker stopped: {worker.log.splitlines()[-1:]}; see {worker.log_path}")
+            time.sleep(0.1)
+        return result
+
+    def until(self, condition, what):
+        if result := self.wait(condition, _STALL_S):
+            return result
+        raise BrokenError(f"waited {_STALL_S} s for {what}")

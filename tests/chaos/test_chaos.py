@@ -1,0 +1,47 @@
+"""The short chaos run, and proof that its checker can fail."""
+
+import subprocess
+import sys
+
+import pytest
+
+from tests.chaos import checker, faults, rig
+from tests.support.site import ROOT, Servers, Site
+
+RECORDS = {"movements": "movement", "migrations": "migration", "journal": "entry"}
+RECORDS |= {"rejected": "reject", "periods": "period", "alerts": "alert"}
+
+
+@pytest.mark.timeout(900)
+def test_under_one_fault_of_each_kind_every_output_is_there_once(tmp_path):
+    with Servers(tmp_path) as servers, Site(servers, tmp_path) as site:
+        verdict = rig.run(servers, site, faults.plan(seed=1, count=len(faults.SHARES)), events=8000, seed=1)
+        topics = {name: site.read(name) for name in verdict.outputs}
+    assert verdict.findings.examples == {}
+    assert len(verdict.faults) == len(faults.SHARES) and verdict.outputs["movements"] > 8000
+    assert all(verdict.sent.kinds[kind] for kind in ("duplicate", "correction", "late"))
+
+    # The same checker notices one record lost or repeated, and one cent.
+    verdict.sent.right.clear()
+
+    def findings(held=verdict.held, **changed):
+        return set(checker.check(verdict.sent, (topics | changed).get, *held)[0].counts)
+
+    for topic, record in RECORDS.items():
+        assert f"{record} twice" in findings(**{topic: topics[topic] + topics[topic][:1]})
+        assert topic == "alerts" or f"{record} missing" in findings(**{topic: topics[topic][1:]})
+    ((name, allowance), *others), totals = verdict.held
+    assert "ledger unlike the accounts" in findings(([(name, allowance + 1), *others], totals))
+    assert findings((verdict.held[0], {**totals, "EUR": totals["EUR"] + 1})) == {"ledger unlike the running totals"}
+
+
+@pytest.mark.timeout(900)
+def test_without_the_fence_the_checker_finds_outputs_twice(servers, site):
+    verdict = rig.run(servers, site, [faults.frozen_before_sending], events=4000, seed=1, fence=False)
+    assert {"movement twice", "entry twice", "ledger unlike the accounts"} <= set(verdict.findings.counts)
+
+
+def test_the_checker_imports_nothing_of_the_product():
+    script = "import sys, tests.chaos.checker; print(*{name.split('.')[0] for name in sys.modules})"
+    loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, cwd=ROOT, check=True).stdout
+    assert "redis" in loaded.split() and not {"processors", "state", "stream", "stagewire"} & set(loaded.split())
