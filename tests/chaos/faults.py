@@ -1,5 +1,6 @@
 """The faults. Each is done and undone, and the next may come before the workers have recovered."""
 
+import operator
 import random
 import signal
 import time
@@ -17,12 +18,14 @@ def worker_killed(rig, dice):
     rig.add_worker()
 
 
-def worker_frozen(rig, dice, steps=STEPS):
+def worker_frozen(rig, dice, steps=STEPS, trap_s=_TRAP_S):
     """Until the others have taken its partitions and moved them on. Then it wakes in the middle of its batch."""
     worker = rig.owner(dice)
-    rig.spring(worker, "SIGSTOP", dice.choice(steps), _TRAP_S)
+    rig.spring(worker, "SIGSTOP", dice.choice(steps), trap_s)
+    before = rig.offsets()
     others = [each for each in rig.workers if each is not worker]
-    rig.wait(lambda: rig.all_taken(others), _TAKEOVER_S)
+    rig.feeder.allowed += rig.feeder.burst
+    rig.wait(lambda: rig.all_taken(others) and all(map(operator.gt, rig.offsets(), before)), _TAKEOVER_S)
     time.sleep(dice.uniform(0, 1))
     worker.process.send_signal(signal.SIGCONT)
 
@@ -103,11 +106,6 @@ SHARES = {
     redis_emptied: 7,
     redis_restored: 9,
 }
-
-
-def frozen_before_sending(rig, dice):
-    """The fault that only the fence makes harmless."""
-    worker_frozen(rig, dice, steps=["calculated"])
 
 
 def plan(seed, count):

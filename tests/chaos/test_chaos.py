@@ -37,7 +37,15 @@ def test_under_one_fault_of_each_kind_every_output_is_there_once(tmp_path):
 
 @pytest.mark.timeout(900)
 def test_without_the_fence_the_checker_finds_outputs_twice(servers, site):
-    verdict = rig.run(servers, site, [faults.frozen_before_sending], events=4000, seed=1, fence=False)
+    def frozen_with_events_in_hand(rig, dice):
+        rig.until(lambda: rig.feeder.count >= rig.feeder.allowed, "half the book to be sent")
+        site.drain()
+        faults.worker_frozen(rig, dice, steps=["calculated"], trap_s=90)
+
+    def calm(rig, dice):
+        pass
+
+    verdict = rig.run(servers, site, [frozen_with_events_in_hand, calm], events=4000, seed=1, fence=False)
     assert {"movement twice", "entry twice", "ledger unlike the accounts"} <= set(verdict.findings.counts)
 
 
