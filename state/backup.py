@@ -56,7 +56,7 @@ def restore_partition(backup: Backup, partition: int, store: RedisStore) -> None
                 if staged.stamp() != start.stamp:
                     raise StaleStampError
                 transaction.multi()
-                transaction.rename(staged.key, store.key)
+                transaction.execute_command("RENAME", staged.key, store.key)  # the Cluster client blocks `rename`
                 move_lookups(transaction, staged.key, store.key)
                 for key in (store.key, *lookup_keys(store.key)):
                     transaction.persist(key)

@@ -27,6 +27,7 @@ _RECONCILE_EVERY = 45
 _FEEDING_S = 3.5
 """How long a fault's share of the events takes to send, unless that is slower than the next."""
 _LEAST_RATE = 800
+_TRICKLE = 8
 _STALL_S = 180
 
 
@@ -61,7 +62,6 @@ def run(servers, site, faults, events, seed, fence=True, tell=lambda text: None)
             if number % _RECONCILE_EVERY == 0:
                 tell("reconciling under the workers")
                 rig.until(lambda: rig.all_taken(rig.workers), "every partition to be taken")
-                feeder.allowed += share
                 rig.command("reconcile", "--kafka", site.settings.kafka)
             tell(f"fault {number}: {fault.__name__}, with {feeder.count:,} records sent")
             fault(rig, dice)
@@ -147,10 +147,15 @@ class Rig:
         worker.process.send_signal(signal.Signals[name])
 
     def command(self, *arguments):
+        """With events trickling in for as long as it takes."""
         command = [sys.executable, "-m", "stagewire", *arguments, *self.site.redis_options]
-        done = subprocess.run(command, capture_output=True, text=True, cwd=ROOT)
-        if done.returncode:
-            raise BrokenError(f"{arguments[0]} ended with status {done.returncode}:\n{done.stdout}{done.stderr}")
+        log = self.site.folder / f"{arguments[0]}.log"
+        with log.open("w") as output, subprocess.Popen(command, stdout=output, stderr=output, cwd=ROOT) as process:
+            while process.poll() is None:
+                self.feeder.allowed += _TRICKLE
+                time.sleep(0.1)
+        if process.returncode:
+            raise BrokenError(f"{arguments[0]} ended with status {process.returncode}:\n{log.read_text()}")
 
     def keys(self):
         return self.site.redis.keys(f"{{{self.site.settings.prefix}:*")
