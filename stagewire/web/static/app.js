@@ -91,7 +91,7 @@ function showPulse(state) {
 function showSignIn(refused) {
   shown = {};
   showPulse(null);
-  const field = h("input", { name: "token", type: "password", autocomplete: "current-password", required: "" });
+  const field = h("input", { name: "token", type: "password", autocomplete: "off", required: "" });
   const form = h(
     "form.sign-in",
     h("p", "This server asks for the token that it was started with, ", h("code", "STAGEWIRE_TOKEN"), "."),
@@ -99,7 +99,7 @@ function showSignIn(refused) {
     h("button", "Sign in"),
     refused && h("p.bad", { role: "alert" }, "That is not the token."),
   );
-  show({ title: "Sign in", content: h("section.card.narrow", form) });
+  show({ title: "Sign in", content: h("section.card", form) });
   main.querySelector("input").select();
 }
 

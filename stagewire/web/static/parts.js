@@ -23,7 +23,8 @@ export const tiles = (...each) => h("dl.tiles", each);
 export const tile = (label, value, ...detail) => h("div.tile", h("dt", label), h("dd.value", value), h("dd.detail", detail));
 
 export function moneyTile(label, amount, currency, ...detail) {
-  return tile(label, [shortMoney(amount), h("span.unit", currency)], money(amount), detail.map((each) => h("div", each)));
+  const [short, exact] = [shortMoney(amount), money(amount)];
+  return tile(label, [short, h("span.unit", currency)], exact !== short && exact, detail.map((each) => h("div", each)));
 }
 
 /** A column is [header, cell of a row, classes]. `key` tells rows apart as they come and go. */

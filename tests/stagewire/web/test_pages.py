@@ -34,7 +34,7 @@ def browser():
 @pytest.fixture
 def page(browser):
     faults = []
-    with browser.new_context(viewport={"width": 1280, "height": 800}) as context:
+    with browser.new_context(viewport={"width": 1366, "height": 800}) as context:
         context.set_default_timeout(PATIENCE_MS)
         page = context.new_page()
         page.on("pageerror", faults.append)

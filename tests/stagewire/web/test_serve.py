@@ -11,12 +11,14 @@ import psutil
 from stagewire.web.lag import LagGauge
 from stagewire.web.server import listening
 from stagewire.web.source import Source
+from state.connection import connect
 from state.lookups import index_key
 from state.process import claim_port
 from state.store import RedisStore
 from stream.settings import Settings
-from tests.support.books import event
+from tests.support.books import Ledger, event
 from tests.support.dashboard import Dashboard, served
+from tests.support.redises import Topology
 from tests.support.site import ROOT, wait_for
 
 
@@ -82,6 +84,14 @@ def test_on_workers_it_shows_all_partitions_their_lag_and_the_same_after_a_repla
         assert worker.stop() == 0
         site.send([event(2, "late")] * 3, partition=1)
         wait_for(lambda: lag() == [0, 3], "three records of lag")
+
+
+def test_it_reads_a_redis_cluster(tmp_path):
+    with Topology(tmp_path) as servers, connect(url := servers.cluster()) as client:
+        Ledger(RedisStore(client, "x", 0)).take(event(1, "A", days_past_due=30))
+        with served(Source.live(url, "x")) as dashboard:
+            assert [dashboard.api(path)["accounts"][0]["account_id"] for path in ("accounts", "alerts")] == ["A", "A"]
+            assert dashboard.api("operations")["offsets"] == [2]
 
 
 def test_without_kafka_the_rest_of_operations_is_shown(kept):

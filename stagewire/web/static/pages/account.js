@@ -39,7 +39,7 @@ async function browse(list, limit, { segment, currency }) {
   const extent = total > accounts.length ? `${accounts.length} of ${count(total)} accounts, from among the largest` : counted(total, "account");
   const listed = accounts.length ? table("Accounts", columns, accounts, { key: (row) => row.account_id }) : empty("No account is in this stage.");
   return {
-    subtitle: `Search for any account by its id, or choose one here · amounts in ${currency}`,
+    subtitle: `Search by id above, or choose from the book as it stands · amounts in ${currency}`,
     content: h("section.card", { "aria-label": "Accounts" }, h("div.toolbar", h("nav.switch", { "aria-label": "Stage" }, Object.entries(LISTS).map(tab)), h("p.note", extent)), listed, showMore({ total, accounts })),
   };
 }
@@ -57,7 +57,7 @@ function explain(account) {
       h("div.columns.two", why(account), cure(account)),
       tiles(
         tile("Balance", amount(now.balance), `Exposure ${money(now.exposure)}`),
-        tile("ECL", amount(account.ecl), ["Off the book", "Over twelve months", "Over its lifetime", "LGD × exposure"][account.stage]),
+        tile("ECL", amount(account.ecl), `Regulatory EL ${money(now.el)}`),
         tile("Days past due", count(now.days_past_due), `${counted(now.payments_in_arrears, "payment")} in arrears`),
         tile("12-month PD", percent(now.pd_12m), `LGD ${percent(now.lgd)}`),
       ),

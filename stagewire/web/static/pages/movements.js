@@ -34,7 +34,7 @@ export default {
         headline(whole.impact[0]),
         card("The allowance, by driver", null, waterfall(lines)),
         rollForward(lines),
-        h("div.columns.two", impactByMonth(monthly.impact), terms(whole.terms[0], whole.pl[0])),
+        h("div.columns.two", impactByMonth(monthly.impact), terms(whole.terms[0], whole.pl[0], monthly.impact.length)),
         h("div.columns.two", plByMonth(monthly.monthly), nplByMonth(monthly.terms)),
         downloads(selection),
       ],
@@ -50,10 +50,10 @@ const legend = (...entries) => h("p.legend", entries.map(([look, name]) => h(`sp
 function headline(impact) {
   const { currency } = impact;
   return tiles(
-    moneyTile("Cost of risk", impact.cost_of_risk, currency, "Change in allowance, plus write-offs"),
-    moneyTile("Impact of Risk", impact.ior, currency, "Change in EL, plus write-offs"),
+    moneyTile("Cost of risk", impact.cost_of_risk, currency, "Allowance change + write-offs"),
+    moneyTile("Impact of Risk", impact.ior, currency, "EL change + write-offs"),
     moneyTile("Write-offs", impact.write_off, currency, `${money(impact.recovery)} recovered`),
-    moneyTile("Shortfall", impact.shortfall, currency, "EL less the allowance, at the end"),
+    moneyTile("Shortfall", impact.shortfall, currency, "Closing EL − allowance"),
   );
 }
 
@@ -109,7 +109,7 @@ function impactByMonth(impact) {
   return card("Impact of Risk and cost of risk", note, figure, legend(["pale", "Impact of Risk"], ["line", "Cost of risk"]));
 }
 
-function terms(sums, pl) {
+function terms(sums, pl, length) {
   const title = "What makes up the Impact of Risk";
   if (!sums || sums.pl_dashboard === null) {
     return card(title, null, empty("The dashboards test a forecast of one year. Choose twelve months or fewer."));
@@ -128,7 +128,11 @@ function terms(sums, pl) {
     ["Term", (row) => row[0]],
     ["Amount", (row) => money(row[1]), ".figure"],
   ];
-  return card(title, "A dashboard above zero means losses beyond the forecast", table(title, columns, rows, { classOf: (row) => row[2] }));
+  const note =
+    length < 12
+      ? "The opening EL is for a whole year, so judge a shorter time by the monthly PL dashboard"
+      : "A dashboard above zero means losses beyond the forecast";
+  return card(title, note, table(title, columns, rows, { classOf: (row) => row[2] }));
 }
 
 function plByMonth(rows) {

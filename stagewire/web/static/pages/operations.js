@@ -28,7 +28,7 @@ export default {
 
 function headline({ lag, rejects: refused, closed, closing, reconciliation: last }) {
   const waiting = lag?.partitions && count(sum(lag.partitions));
-  const lagDetail = !lag ? "This book is not fed by Kafka" : waiting ? "Records waiting in Kafka" : lag.problem ? "Kafka cannot be reached" : "Asking Kafka";
+  const lagDetail = !lag ? "This book is not fed by Kafka" : waiting ? "Records waiting in Kafka" : lag.problem ? "Kafka cannot be asked; see below" : "Asking Kafka";
   return tiles(
     tile("Lag", waiting ?? (lag?.problem ? verdict(false, "Unknown") : NONE), lagDetail),
     tile("Rejected", count(sum(refused.map((each) => each.count))), "Records, since the book began"),

@@ -32,9 +32,9 @@ function watchlist(watched) {
     ["At stake", (row) => h("strong", money(row.allowance_at_stake)), ".figure"],
     ["Stage", (row) => stageBadge(row.stage)],
     ["Warning", (row) => words(row.warnings), ".prose"],
-    ["Segment", (row) => row.segment],
+    ["Segment", (row) => row.segment, ".wide"],
     ["Balance", (row) => money(row.balance), ".figure"],
-    ["Allowance", (row) => money(row.allowance), ".figure"],
+    ["Allowance", (row) => money(row.allowance), ".figure.wide"],
   ];
   const extent = total > accounts.length ? `The first ${accounts.length} of ${count(total)} accounts` : counted(total, "account");
   const note = `${extent}, by the allowance at stake: what stage 2 would add or, in stages 2 and 3, what a cure would release`;
