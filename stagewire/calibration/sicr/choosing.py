@@ -51,21 +51,30 @@ def check_given(panel: Panel) -> None:
 
 
 def read_macro(path: Path) -> Series:
-    """The first column holds months, dates or quarters. A quarter's value counts from its last month."""
+    """A column of months, dates or quarters, and one for each series. A quarter's value counts from its last month."""
     table = read_table([path], Reading())
-    months = []
-    for cell in table[:, 0].cast(pl.String).to_list():
-        if not (date := _DATE.fullmatch((cell or "").strip())):
-            raise StagewireError(f"{path}: its first column holds {cell!r}; write 2024-03, 2024-03-31 or 2024Q1")
-        months.append(f"{date['year']}-{int(date['month'] or 3 * int(date['quarter'])):02d}")
-    if len(set(months)) < len(months):
-        raise StagewireError(f"{path} has {next(m for m in months if months.count(m) > 1)} twice; keep one row for it")
+    texts = [column for column in table if column.dtype == pl.String]
+    dated = next((column for column in texts if any(map(_month, column))), table[:, 0])
+    months = [_month(cell) for cell in dated]
+    for cell, month in zip(dated, months, strict=True):
+        if not month:
+            raise StagewireError(f"{path}: {dated.name} is {cell or 'empty'}; write 2024-03, 2024-03-31 or 2024Q1")
+        if months.count(month) > 1:
+            raise StagewireError(f"{path} has {month} twice; keep one row for it")
     series = {}
-    for column in table[:, 1:]:
-        if not column.dtype.is_numeric() or not column.is_finite().all():
-            raise StagewireError(f"{path}: the column {column.name} holds something that is not a number")
-        if values := {month: value for month, value in zip(months, column, strict=True) if value is not None}:
-            series[column.name] = values
+    for column in table.drop(dated.name):
+        numbers = column.cast(pl.Float64, strict=False)
+        if numbers.is_null().all():  # remarks, or nothing
+            continue
+        for month, cell, number in zip(months, column, numbers.is_finite(), strict=True):
+            if cell is not None and not number:
+                raise StagewireError(f"{path}: {column.name} is {cell} in {month}; write a number, or nothing")
+        series[column.name] = {month: value for month, value in zip(months, numbers, strict=True) if value is not None}
     if not series:
-        raise StagewireError(f"{path} has no series: put each in a column after that of the months")
+        raise StagewireError(f"{path} has no series: give each a column of numbers, beside that of the months")
     return series
+
+
+def _month(cell: object) -> str:
+    date = _DATE.fullmatch(str(cell).strip())
+    return f"{date['year']}-{int(date['month'] or 3 * int(date['quarter'])):02d}" if date else ""
