@@ -98,10 +98,10 @@ def _stage(before: Months, month: Months, first: Flags, closed: Flags, pd_increa
     reasons = np.where(month.carried, kept_reasons, decision.reasons)
     reasons |= named((Reason.BORROWER_DEFAULT, month.borrower_default), (Reason.POCI, month.is_poci))
     month.reasons = np.where(closed, Reason.CLOSED | reasons & Reason.WRITE_OFF, reasons)
-    if pack.staging.sicr_model:  # it is fitted on performing accounts, and says nothing of the others
-        unscored = closed | (month.model_stage == 3)
-        month.score[unscored] = np.nan
-        month.reasons[unscored] &= ~int(Reason.SICR_MODEL)
+    # A SICR model is fitted on performing accounts, and says nothing of the others.
+    unscored = closed | (month.model_stage == 3)
+    month.score[unscored] = np.nan
+    month.reasons[unscored] &= ~int(Reason.SICR_MODEL)
 
 
 def _overridden(month: Months, model: Model) -> Ints:

@@ -37,11 +37,12 @@ def standing_warnings(
     in_stage1 = (month.stage == 1) & (month.own_stage == 1)
     warnings = named(
         (EarlyWarning.NEAR_STICKINESS, in_stage1 & _near_stickiness(month, pack.staging)),
-        (EarlyWarning.SCORE, (month.stage < 3) & above_cutoff(month, pack.staging)),
         (EarlyWarning.NEAR_PD_THRESHOLD, in_stage1 & _near_pd_threshold(terms, curves, pd, pack)),
         (EarlyWarning.PROBATION_RELAPSE, (month.stage == month.own_stage) & _relapsed(before, month)),
     )
-    warnings = np.where(month.carried, before.warnings * (month.stage == before.stage), warnings)
+    kept = before.warnings * (month.stage == before.stage) & ~int(EarlyWarning.SCORE)
+    scored = named((EarlyWarning.SCORE, (month.stage < 3) & above_cutoff(month, pack.staging)))
+    warnings = np.where(month.carried, kept, warnings) | scored
     return warnings & sum(each for each in EarlyWarning if warning_names(each)[0] not in pack.alerts.off)
 
 

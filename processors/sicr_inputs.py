@@ -63,7 +63,7 @@ class SicrInputs:
         return np.where(whole > 0, np.minimum(self.drawn / np.maximum(whole, 1), 2.0), np.nan)
 
     def log_months_since(self, period: Ints) -> Floats:
-        return _logs(1.0 + np.maximum(self.month.period - period, 0))
+        return _logs(np.maximum(self.month.period - period, 0).astype(np.float64) + 1)
 
 
 _NUMBERS: dict[str, Callable[[SicrInputs], NDArray[Any]]] = {
