@@ -63,14 +63,16 @@ class SicrInputs:
         return np.where(whole > 0, np.minimum(self.drawn / np.maximum(whole, 1), 2.0), np.nan)
 
     def log_months_since(self, period: Ints) -> Floats:
-        return _logs(np.maximum(self.month.period - period, 0).astype(np.float64) + 1)
+        return _logs((np.maximum(self.month.period - period, 0) + 1).astype(np.float64))
 
 
 _NUMBERS: dict[str, Callable[[SicrInputs], NDArray[Any]]] = {
     "log_age": lambda a: a.log_months_since(a.month.first_period),
-    "log_balance": lambda a: _logs(1.0 + a.drawn),
+    "log_balance": lambda a: _logs((a.drawn + 1).astype(np.float64)),
     "no_balance": lambda a: a.drawn == 0,
-    "log_limit": lambda a: np.where(a.month.limit == ABSENT, np.nan, _logs(1.0 + np.maximum(a.month.limit, 0))),
+    "log_limit": lambda a: np.where(
+        a.month.limit == ABSENT, np.nan, _logs((np.maximum(a.month.limit, 0) + 1).astype(np.float64))
+    ),
     "utilisation": lambda a: a.drawn_share(a.month.limit),
     "loan_to_value": lambda a: a.drawn_share(a.month.collateral_value),
     "interest_rate": lambda a: a.terms.interest_rate,
