@@ -6,10 +6,9 @@ from typing import Literal
 
 from processors.dashboards import PERFORMING, MonthlyPl, monthly_pl
 from processors.defaults import LONGEST_WINDOW
-from processors.totals import FLOWS, POSITIONS, WINDOWS, Family, Page, add_page
+from processors.totals import FLOWS, POSITIONS, WINDOWS, Page, add_page
 from stagewire.reports.selection import EARLIEST, Selection, cells
-from state.documents import Documents
-from state.view import View, read_partition
+from state.view import View
 
 Window = Literal["month", "quarter", "year", "rolling", "total"]
 Group = tuple[str, str | None]
@@ -35,7 +34,7 @@ class Month:
 def read_months(view: View, selection: Selection, by_segment: bool) -> dict[Group, dict[int, Month]]:
     """Every month from the book's first to the selection's last. Flows reach back as far as a rolling window can."""
     earliest = max(selection.first - LONGEST_WINDOW + 1, EARLIEST)
-    pages = _at_one_instant(view, {FLOWS: earliest, WINDOWS: earliest, POSITIONS: EARLIEST}, selection.last)
+    pages = view.families({FLOWS: earliest, WINDOWS: earliest, POSITIONS: EARLIEST}, selection.last)
     booked = [*pages[FLOWS], *pages[POSITIONS]]
     groups: dict[Group, dict[int, Month]] = defaultdict(lambda: defaultdict(Month))
 
@@ -105,17 +104,3 @@ def figures(months: dict[int, Month], span: range, history_months: int) -> dict[
             result["delta_pd"] = new["stake_open"] - opening_el
             result["delta_ead"] = new["stake_default"] - new["stake_open"]
     return result
-
-
-def _at_one_instant(view: View, since: dict[Family, int], last: int) -> dict[Family, dict[int, Page]]:
-    """The families must agree with each other while workers write."""
-
-    def read(documents: Documents) -> dict[Family, dict[int, Page]]:
-        return {family: documents.pages(family, first, last) for family, first in since.items() if documents.installed}
-
-    total: dict[Family, dict[int, Page]] = {family: {} for family in since}
-    for store in view.stores:
-        for family, pages in read_partition(store, read).items():
-            for period, page in pages.items():
-                add_page(total[family].setdefault(period, {}), page)
-    return total

@@ -1,8 +1,6 @@
 """Section 5.2 of Ewanchuk and Frei: the share of loans that a threshold moves in their first year, by rating."""
 
 from html import escape
-from itertools import compress
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,44 +8,19 @@ from scipy.special import ndtri
 
 from processors.columns import Floats
 from processors.errors import StagewireError
+from stagewire.calibration.families.chain import DEFAULT, Chain
 from stagewire.findings import Findings, Listing
-from stagewire.tapes.reading import Reading
-from stagewire.tapes.table import read_table
 from stagewire.thresholds.asset_values import Brownian
 
-_DEFAULT, _WITHDRAWN = ("d", "default", "def"), ("nr", "wr", "withdrawn")
 
-
-def read_matrix(path: Path, reading: Reading) -> tuple[list[str], Floats]:
-    """Grades and their yearly rows, in fractions or percent. Withdrawn ratings are shared out in proportion."""
-    table = read_table([path], reading)
-    if "years" in table.columns:
-        table = table.filter(table["years"] == 1).drop("years") if table["years"].dtype.is_numeric() else table
-    names = [f"{name:g}" if isinstance(name, float) else (name or "").strip() for name in table[:, 0]]
-    rated = [name.lower() not in _DEFAULT + _WITHDRAWN for name in names]
-    grades, rows = list(compress(names, rated)), table[:, 1:].filter(rated)
-    ends = [name for name in rows.columns if name not in _WITHDRAWN]
-    if not grades or ends[:-1] != ["_".join(each.lower().split()) for each in grades] or ends[-1] not in _DEFAULT:
-        raise StagewireError(
-            f"{path} is no transition matrix; it needs the grades in its first column, "
-            "then a column for each in the same order, then D for default"
-        )
-    if wrong := [each.name for each in rows if not each.dtype.is_numeric() or not (each.fill_null(-1) >= 0).all()]:
-        raise StagewireError(f"{path}: column {wrong[0]} needs a number of 0 or more in every row")
-    sums, matrix = rows.to_numpy().sum(1), rows.select(ends).to_numpy()
-    whole = 100 if np.median(sums) > 2 else 1
-    for grade, total, row in zip(grades, sums, matrix, strict=True):
-        if not (0.6 <= total / whole <= 1.01 and row.any()):
-            raise StagewireError(f"{path}: the row of {grade} sums to {total:g}, and not to {whole} less withdrawals")
-    return grades, matrix / matrix.sum(1, keepdims=True)
-
-
-def reclassification_findings(grades: list[str], matrix: Floats, years: float, weight: float | None) -> Findings:
-    """The yearly matrix has a row for each grade, best first, and one more column for default."""
+def reclassification_findings(chain: Chain, years: float, weight: float | None) -> Findings:
+    """The chain's steps are years."""
     if years != round(years):
         raise StagewireError("a yearly transition matrix needs a whole number of --years")
-    chain = np.vstack([matrix, np.eye(len(grades) + 1)[-1]])
-    lifetime, after_a_year = (np.linalg.matrix_power(chain, round(years) - age)[:-1, -1] for age in (0, 1))
+    grades, matrix = chain.states, chain.rows
+    lifetime, after_a_year = (
+        np.linalg.matrix_power(chain.square(), round(years) - age)[:DEFAULT, DEFAULT] for age in (0, 1)
+    )
     with np.errstate(divide="ignore"):
         standing = -np.sqrt(years - 1) * ndtri(np.minimum(after_a_year, 1))
 
@@ -83,7 +56,7 @@ def reclassification_findings(grades: list[str], matrix: Floats, years: float, w
 
 
 def _rate(row: Floats, standing: Floats, threshold: float) -> float:
-    return float(row[:-1][standing <= threshold].sum() + row[-1])
+    return float(row[:DEFAULT][standing <= threshold].sum() + row[DEFAULT])
 
 
 def _listing(title: str, rows: list[dict[str, Any]], middle: tuple[str, ...]) -> Listing:

@@ -57,7 +57,7 @@ def threshold(
         "pd": (pd, 0, 1),
         "distance": (distance, 0, math.inf),
         "years": (years, 2, 101),
-        "weight": (weight, 0, math.inf),
+        "weight": (weight, 0, 1000),
         "theta": (theta, 0, math.inf),
         "delta": (delta, -math.inf, 0),
     }
@@ -74,11 +74,14 @@ def threshold(
 
     value: AssetValue
     if transitions:
-        from stagewire.thresholds.reclassification import read_matrix, reclassification_findings
+        from stagewire.calibration.families.matrix_table import read_matrix
+        from stagewire.tapes.table import read_table
+        from stagewire.thresholds.reclassification import reclassification_findings
 
         if process != "brownian":
             raise StagewireError("--transitions goes with the Brownian motion only")
-        return reclassification_findings(*read_matrix(transitions, reading), years, weight).show(as_json, page)
+        chain = read_matrix(read_table([transitions], reading), str(transitions), rescale=True)
+        return reclassification_findings(chain, years, weight).show(as_json, page)
     if process == "discrete":
         if not (distance and increments and probabilities):
             raise StagewireError("--process discrete needs --distance, --increments and --probabilities")
