@@ -40,7 +40,8 @@ def static_pool_report(view: View, selection: Selection, vintage: Vintage = "yea
     pools, paths = [], []
     for (currency, start), by_month in sorted(changes.items()):
         name = f"{start // 12}" + (f"-Q{start % 12 // 3 + 1}" if vintage == "quarter" else "")
-        path = [each | {"currency": currency, "vintage": name} for each in _follow(by_month, max(booked))]
+        pool: dict[str, Any] = {"currency": currency, "vintage": name}
+        path = [pool | each for each in _follow(by_month, max(booked))]
         if path[-1]["accounts"]:
             pools.append(path[-1] | _calibration(path))
             # As in the paper, a pool is shown when its vintage ends and at steps of that length from there.
