@@ -20,7 +20,7 @@ def observe(step: str, partition: int) -> None:
 def warm_up() -> None:
     """Load the compiled loops, which a running worker has long since done."""
     from processors.cells import parse_events
-    from stream.decode import decode_records
+    from stream.parsing import decode_records
     from stream.routing import owners
     from stream.transaction import encode_outputs
 

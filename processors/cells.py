@@ -20,7 +20,7 @@ _JSON_TEXT = r'"(?:[^"\\\x00-\x1f]|\\["\\/bfnrt]|\\u[0-9a-fA-F]{4})*"'
 JSON_NUMBER = r"-?(?:0|[1-9][0-9]{0,30})(?:\.[0-9]+)?(?:[eE][+-]?[0-9]{1,2})?"
 _FEATURE = rf"\s*{_JSON_TEXT}\s*:\s*(?:{JSON_NUMBER}|{_JSON_TEXT}|true|false|null)\s*"
 _FLAT_OBJECT = rf"^\{{(?:{_FEATURE}(?:,{_FEATURE})*|\s*)\}}$"
-_FLAGS = {"true": 1, "1": 1, "false": 0, "0": 0}
+FLAGS = {"true": 1, "1": 1, "false": 0, "0": 0}
 _BLANKS = {name: blank for name, _, blank in Events.columns()}
 
 
@@ -53,7 +53,7 @@ def trimmed(cells: pl.Series) -> pl.Series:
 
 
 @cache
-def _bounds(name: str) -> tuple[float, float]:
+def bounds_of(name: str) -> tuple[float, float]:
     notes = Event.model_fields[name].metadata
     return (
         next((note.ge for note in notes if hasattr(note, "ge")), -np.inf),
@@ -84,7 +84,7 @@ class _Reading:
             Kind.MONEY: self._money,
             Kind.WHOLE: self._whole,
             Kind.FRACTION: self._fraction,
-            Kind.FLAG: lambda name: self._choice(name, _FLAGS, "write true or false") == 1,
+            Kind.FLAG: lambda name: self._choice(name, FLAGS, "write true or false") == 1,
             Kind.REPAYMENT: self._repayment,
             Kind.FEATURES: self._features,
         }
@@ -145,14 +145,14 @@ class _Reading:
         return self.texts[name].cast(pl.Float64, strict=False).to_numpy()
 
     def _whole(self, name: str) -> Ints:
-        low, high = _bounds(name)
+        low, high = bounds_of(name)
         values = self._number(name)
         valid = (values >= low) & (values <= high) & (values == np.floor(values))
         self._refuse(name, ~valid, f"write a whole number from {low} to {high}")
         return np.where(valid, values, _BLANKS[name]).astype(np.int64)
 
     def _fraction(self, name: str) -> NDArray[np.float64]:
-        low, high = _bounds(name)
+        low, high = bounds_of(name)
         values = self._number(name)
 
         def advice(row: int) -> str:
@@ -182,7 +182,7 @@ class _Reading:
             ~read | (amounts > MAX_MINOR_UNITS) | (amounts < -MAX_MINOR_UNITS),
             lambda row: f"the largest amount is {format_money(MAX_MINOR_UNITS, self.currency[row])}",
         )
-        self._refuse(name, rough < _bounds(name)[0], "it cannot be negative")
+        self._refuse(name, rough < bounds_of(name)[0], "it cannot be negative")
         return np.where(read, amounts, _BLANKS[name])
 
     def _features(self, name: str) -> Texts:

@@ -1,6 +1,6 @@
 """Tables as dataclasses of NumPy columns, one row per account and month."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields
 from functools import cache
 from typing import Any, NamedTuple, Self
@@ -71,6 +71,12 @@ class Columns:
     def blank(cls, rows: int, **given: NDArray[Any]) -> Self:
         """A table that is blank but for the columns given."""
         return cls(**{name: given[name] if name in given else full(rows, blank) for name, _, blank in cls.columns()})
+
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        if len(parts) == 1:
+            return parts[0]
+        return cls(**{name: np.concatenate([getattr(part, name) for part in parts]) for name in vars(parts[0])})
 
     def __len__(self) -> int:
         return len(next(iter(vars(self).values())))

@@ -10,15 +10,20 @@ from processors.records import Rejected
 from stagewire.tapes.schedule import current_month, in_month_order
 from stagewire.tapes.tape import Tape
 from stream import clients
-from stream.decode import encode_records
+from stream.bulk import encode_events
 from stream.installation import Installation
 from stream.routing import event_keys, owners
 from stream.settings import Settings
+from stream.singles import encode_records
 from stream.sources import as_events
 
 
 def publish_tape(
-    settings: Settings, installation: Installation, tape: Tape, advance: Callable[[int], None] = lambda rows: None
+    settings: Settings,
+    installation: Installation,
+    tape: Tape,
+    advance: Callable[[int], None] = lambda rows: None,
+    bulk: bool = False,
 ) -> tuple[Counter[str], list[Rejected]]:
     """Send each event to its own partition, and each bad row to `rejected`. Returns the counts and the first rejects.
 
@@ -30,12 +35,16 @@ def publish_tape(
     first: list[Rejected] = []
     for part in in_month_order(tape, installation.model, current_month()):
         keys = event_keys(part.events, installation.model)
-        events = encode_records(part.cells)
-        records = np.array(as_events(events) if installation.mapping else events, object)
         owner = owners(keys, installation.partitions)
         for partition in np.unique(owner).tolist():
             here = owner == partition
-            clients.send(producer, settings.topic("events"), partition, keys[here].tolist(), records[here].tolist())
+            if bulk:
+                records = list(encode_events(part.cells.filter(here)))
+            else:
+                records = encode_records(part.cells.filter(here))
+                records = as_events(records) if installation.mapping else records
+            names = [None] * len(records) if bulk else keys[here].tolist()
+            clients.send(producer, settings.topic("events"), partition, names, records)
         rejects = [each.model_dump_json().encode() for each in part.rejected]
         clients.send(producer, settings.topic("rejected"), 0, [None] * len(rejects), rejects)
         producer.flush()

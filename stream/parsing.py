@@ -28,11 +28,11 @@ class Number(str):
     """A JSON number, kept as it was written."""
 
 
-def read_json_events(records: Sequence[bytes | None], rows: list[int]) -> Decoded:
+def decode_records(records: Sequence[bytes | None]) -> Decoded:
     parsed, refusals = {}, []
-    for row in rows:
+    for row, record in enumerate(records):
         try:
-            parsed[row] = event_cells(parse_object(sized(records[row])))
+            parsed[row] = event_cells(parse_object(sized(record)))
         except RefusedError as refused:
             refusals.append(Refusal(row, *refused.details))
     return *as_frame(parsed), refusals

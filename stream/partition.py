@@ -11,8 +11,9 @@ from state.book import Book
 from state.outputs import Outputs
 from state.store import Draft, RedisStore, StaleStampError, Stamp
 from stream.checkpoints import CALCULATION, Checkpoint, read_checkpoint
-from stream.intake import Records, take_records
+from stream.intake import take_records
 from stream.reader import LogReader
+from stream.records import Records
 from stream.settings import Settings
 from stream.transaction import Transactions, encode_outputs
 
@@ -42,7 +43,7 @@ class Partition:
         book = Book(Draft(self.store, self.stamp), self.number)
         self.passed("read")
         forwards = take_records(book, records)
-        parcels = encode_outputs(book.outputs, self.number)
+        parcels = encode_outputs(book.outputs, self.number, self.settings.bulk_outputs)
         self.passed("calculated")
 
         # 3. Commit the outputs and the checkpoint in one Kafka transaction.

@@ -1,17 +1,18 @@
 """Reading one partition of the events topic in whole batches."""
 
 from contextlib import suppress
+from operator import itemgetter
 
 import numpy as np
 from confluent_kafka import KafkaError, KafkaException, Message, TopicPartition
 
 from processors.errors import StagewireError
 from stream import clients
-from stream.intake import FORWARDED, Records, parse_forwarded
+from stream.records import FORWARDED, Records, parse_forwarded
 from stream.registry import Schemas
 from stream.settings import Settings
 
-MAX_BATCH_RECORDS = 20_000
+MAX_BATCH_EVENTS = 25_000
 _QUEUE_KB = 8 << 10
 
 
@@ -20,10 +21,11 @@ class LogReader:
         self.where = TopicPartition(settings.topic("events"), partition, start)
         self.position = start
         self.at_end = False
+        self.fetched: Records | None = None
         self.schemas = Schemas(settings, partition)
         config = {
             "queued.max.messages.kbytes": _QUEUE_KB,
-            "queued.min.messages": 2 * MAX_BATCH_RECORDS,
+            "queued.min.messages": 2 * MAX_BATCH_EVENTS,
             "fetch.queue.backoff.ms": 5,
             "fetch.wait.max.ms": 500,
         }
@@ -32,11 +34,18 @@ class LogReader:
 
     def read(self, timeout_s: float, before: int | None = None) -> Records | None:
         """Wait for a record, then take all that have arrived: batches grow with lag and shrink when it is quiet."""
+        records = self.fetched or self._fetch(timeout_s, before)
+        if records:
+            records, self.fetched = records.split(MAX_BATCH_EVENTS)
+            self.position = records.end
+        return records
+
+    def _fetch(self, timeout_s: float, before: int | None) -> Records | None:
         first = self.consumer.poll(timeout_s)
         if first is None:
             return None
         # Every record has an offset of its own, so this many cannot reach past `before` but for the gaps.
-        room = MAX_BATCH_RECORDS if before is None else min(MAX_BATCH_RECORDS, before - self.position)
+        room = MAX_BATCH_EVENTS if before is None else min(MAX_BATCH_EVENTS, before - self.position)
         messages = [first, *self.consumer.consume(room - 1, 0)] if room > 1 else [first]
         self.at_end = messages[-1].error() is not None
         if any(map(Message.error, messages)):
@@ -48,20 +57,19 @@ class LogReader:
         if not messages:
             return None
 
-        times = np.array([stamp for _, stamp in map(Message.timestamp, messages)])
+        times = np.fromiter(map(itemgetter(1), map(Message.timestamp, messages)), np.int64, len(messages))
         values = list(map(Message.value, messages))
         records = Records(self.where.topic, self.where.partition, self.position, values, offsets, times)
         records.schemas = self.schemas
         if any(headers := list(map(Message.headers, messages))):
             sources = ((row, parse_forwarded(dict(each).get(FORWARDED))) for row, each in enumerate(headers) if each)
             records.forwarded = {row: source for row, source in sources if source}
-        self.position = records.end
         return records
 
     def lag(self) -> int:
         """Offsets between this reader and the end of the log as last seen."""
         _, high = self.consumer.get_watermark_offsets(self.where, cached=True)
-        return 0 if self.at_end else max(high - self.position, 0)
+        return 0 if self.at_end and not self.fetched else max(high - self.position, 0)
 
     def check_connection(self) -> None:
         """A broker that is down looks like a quiet topic until something is asked of it."""

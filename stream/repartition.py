@@ -20,8 +20,9 @@ from state.store import Draft, MemoryStore, Stamp
 from stream import clients
 from stream.checkpoints import CALCULATION, read_checkpoint
 from stream.installation import BROKERS_TIME, create_topics, read_installation
-from stream.intake import FORWARDED, Records, parse_forwarded, take_records
+from stream.intake import take_records
 from stream.reader import LogReader
+from stream.records import FORWARDED, Records, parse_forwarded
 from stream.settings import Settings
 
 _NOWHERE = -1

@@ -16,6 +16,7 @@ class Settings(BaseModel):
     kafka: str = defaults.KAFKA
     redis: str = Field(defaults.REDIS, repr=False)
     prefix: str = defaults.PREFIX
+    bulk_outputs: bool = False
     security: KafkaSecurity = Field(default_factory=KafkaSecurity.from_environment)
     registry: RegistryAccess | None = Field(default_factory=RegistryAccess.from_environment)
 
@@ -42,7 +43,7 @@ class Settings(BaseModel):
         return {"bootstrap.servers": self.kafka} | self.security.librdkafka()
 
 
-def read_settings(**given: str) -> Settings:
+def read_settings(**given: str | bool) -> Settings:
     try:
         return Settings.model_validate(given)
     except ValidationError as error:

@@ -3,7 +3,7 @@
 import json
 import re
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -16,11 +16,9 @@ from processors.refusals import Code, Refusal, excerpt
 from processors.translation import apply_mapping
 from state.outputs import MAX_ORIGINAL_BYTES
 from stream import debezium, wire
-from stream.decode import decode_records, encode_records
 from stream.parsing import Cells, Decoded, Number, RefusedError, as_frame, event_cells, in_row_order, sized, written
-
-if TYPE_CHECKING:
-    from stream.intake import Records
+from stream.records import Records
+from stream.singles import encode_records
 
 CHANGE = "stagewire_change"
 """A column beside the event's: null for a JSON event, and else empty or what `number_changes` takes."""
@@ -32,13 +30,9 @@ _ISO_DATE = re.compile(r"[0-9]{4}-[0-9]{2}-[0-3][0-9](?:[T ].*)?")
 _MAX_DEPTH = 8
 
 
-def read_records(records: "Records", start: int, stop: int, mapping: Mapping | None) -> Decoded:
-    """The cells of a stretch without control records. Rows count from `start`."""
-
-    def read_each(rows: list[int]) -> Decoded:
-        return _Reading(records, start, mapping).read(rows)
-
-    return read_each(list(range(stop - start))) if mapping else decode_records(records.values[start:stop], read_each)
+def read_records(records: Records, rows: list[int], mapping: Mapping | None) -> Decoded:
+    """The cells of these single records."""
+    return _Reading(records, mapping).read(rows)
 
 
 def as_events(records: list[bytes]) -> list[bytes]:
@@ -57,8 +51,8 @@ def to_forward(cells: pl.DataFrame, originals: list[bytes | None]) -> list[bytes
 
 
 class _Reading:
-    def __init__(self, records: "Records", start: int, mapping: Mapping | None) -> None:
-        self.records, self.start, self.mapping = records, start, mapping
+    def __init__(self, records: Records, mapping: Mapping | None) -> None:
+        self.records, self.mapping = records, mapping
         self.columns = {*mapping.sources(), *EVENT_KINDS} if mapping else set()
         self.dates = _date_columns(mapping) if mapping else _PERIODS
         self.events: dict[int, Cells] = {}
@@ -79,24 +73,26 @@ class _Reading:
         return self._with_changes(cells, origins.tolist()) if self.places else cells, origins, refusals
 
     def _read(self, row: int) -> None:
-        records, at = self.records, self.start + row
-        value = records.values[at]
+        records = self.records
+        value = records.values[row]
         record = sized(value, MAX_ORIGINAL_BYTES if value and value.startswith(_WRAPPED) else MAX_RECORD_BYTES)
         if (schema_id := wire.schema_id(record)) is not None and records.schemas is not None:
-            answer = records.schemas.answer(schema_id, int(records.offsets[at]), int(records.times_ms[at]), records.end)
+            answer = records.schemas.answer(
+                schema_id, int(records.offsets[row]), int(records.times_ms[row]), records.end
+            )
             content, typed = wire.read_framed(record, answer), True
         else:
             content, typed = wire.read_json(record)
 
         if isinstance(event := content.get(_EVENT), dict):
-            change = str(content.get("change")) if at in records.forwarded else ""
+            change = str(content.get("change")) if row in records.forwarded else ""
             self.events[row] = event_cells(event) | {CHANGE: change if re.fullmatch("[0-9a-f:]*", change) else ""}
             return
         place = None
         if from_database := debezium.is_change(content):
             content, place = debezium.changed_row(content)
         guess_dates = from_database and not typed
-        if self.mapping and at not in records.forwarded:
+        if self.mapping and row not in records.forwarded:
             self.unmapped[row] = self._source_cells(content, self.mapping, guess_dates)
         elif typed or from_database:
             if guess_dates:

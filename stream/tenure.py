@@ -14,9 +14,9 @@ from state.connection import redis_address
 from state.store import StaleStampError
 from stream.app import Work
 from stream.clients import describe_kafka_error
-from stream.intake import Records
 from stream.metrics import Metrics
 from stream.partition import Observer, Partition
+from stream.records import Records
 from stream.registry import RegistryUnavailableError
 from stream.settings import Settings
 

@@ -4,14 +4,17 @@ from typing import Any, NamedTuple
 
 from confluent_kafka import Producer
 
-from processors.records import ROW_RECORDS
+from processors.columns import Table
+from processors.records import ROW_RECORDS, Record
 from state.controls import encode_control
 from state.outputs import Outputs
 from state.store import Stamp
 from stream import clients
+from stream.bulk_outputs import encode_bulk
 from stream.checkpoints import Checkpoint
 from stream.encode import encode_entries, encode_rows
-from stream.intake import FORWARDED, Forward
+from stream.intake import Forward
+from stream.records import FORWARDED
 from stream.settings import Settings
 
 
@@ -24,9 +27,15 @@ class Parcel(NamedTuple):
     values: list[bytes]
 
 
-def encode_outputs(outputs: Outputs, partition: int) -> list[Parcel]:
+def encode_outputs(outputs: Outputs, partition: int, bulk: bool = False) -> list[Parcel]:
+    def rows(record: type[Record], table: Table) -> tuple[list[Any], list[bytes]]:
+        if not bulk:
+            return table["account_id"].tolist(), encode_rows(record, table)
+        records = list(encode_bulk(record, table))
+        return [None] * len(records), records
+
     parcels = [
-        Parcel(name, partition, table["account_id"].tolist(), encode_rows(record, table))
+        Parcel(name, partition, *rows(record, table))
         for name, record in ROW_RECORDS.items()
         for table in outputs.tables[name]
     ]

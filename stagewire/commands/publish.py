@@ -1,3 +1,5 @@
+from typing import Annotated
+
 import typer
 
 from stagewire import options
@@ -11,6 +13,7 @@ app = typer.Typer()
 @reads_tables
 def publish(
     tapes: options.Tapes,
+    bulk: Annotated[bool, typer.Option("--bulk", help="Write many events to a record, as Arrow.")] = False,
     kafka: options.Kafka = options.KAFKA,
     prefix: options.Prefix = options.PREFIX,
     as_json: options.AsJson = False,
@@ -29,7 +32,7 @@ def publish(
     with kafka_errors(settings):
         installation, tape = read_installation(settings), read_tape(tapes, reading)
         with progress("Publishing", len(tape)) as advance:
-            counts, first_rejects = publish_tape(settings, installation, tape, advance)
+            counts, first_rejects = publish_tape(settings, installation, tape, advance, bulk)
     if as_json:
         print_json(counts)
     else:

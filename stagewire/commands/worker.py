@@ -19,6 +19,14 @@ def worker(
     log_format: Annotated[
         Literal["text", "json"], typer.Option(envvar="STAGEWIRE_LOG_FORMAT", help="json writes one object a line.")
     ] = "text",
+    bulk_outputs: Annotated[
+        bool,
+        typer.Option(
+            "--bulk-outputs",
+            envvar="STAGEWIRE_BULK_OUTPUTS",
+            help="Write movements, migrations and alerts as Arrow records of many rows.",
+        ),
+    ] = False,
     kafka: options.Kafka = options.KAFKA,
     redis: options.Redis = options.REDIS,
     prefix: options.Prefix = options.PREFIX,
@@ -31,7 +39,7 @@ def worker(
     if log_format == "json":
         log_as_json()
     try:
-        run_worker(read_settings(kafka=kafka, redis=redis, prefix=prefix), host, port)
+        run_worker(read_settings(kafka=kafka, redis=redis, prefix=prefix, bulk_outputs=bulk_outputs), host, port)
     except Exception as error:
         if log_format == "text":
             raise

@@ -18,7 +18,7 @@ from stagewire.offline import Offline
 from stagewire.packs import FLAT_PACK
 from stagewire.results import COLUMNS
 from state.controls import Activate, Adjust
-from stream.decode import decode_records
+from stream.parsing import decode_records
 
 FLAT = tomllib.loads(FLAT_PACK.read_text())
 

@@ -10,7 +10,8 @@ from state.book import Book
 from state.controls import Install, Remap, encode_control
 from state.store import Draft, MemoryStore
 from state.view import View
-from stream.intake import Records, parse_forwarded, take_records
+from stream.intake import take_records
+from stream.records import Records, parse_forwarded
 from stream.registry import Answer
 from tests.support.books import pack
 
