@@ -79,7 +79,7 @@ function waterfall(lines) {
   };
   const layout = {
     hovermode: "closest",
-    margin: { l: 4, r: 40, t: 4, b: 4 },
+    margin: { l: 4, r: 56, t: 4, b: 4 },
     xaxis: { showgrid: true, gridcolor: colour("grid"), exponentformat: "B" },
     yaxis: { autorange: "reversed", showgrid: false, nticks: 0, dtick: 1, tickfont: { color: colour("ink") } },
   };
