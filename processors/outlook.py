@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
-from processors.columns import Floats
+from processors.columns import Floats, Ints
 from processors.economy import Economy
 from processors.forms import LONGEST_MONTHS, MacroEffect
 
@@ -60,7 +60,7 @@ def vasicek(economy: Economy | None, period: int, rho: float | None, step: int =
     if economy is None:
         return Shift(np.zeros((1, 1)), np.ones((1, 1)))
     paths = [economy.z_path(each) or (0.0,) for each in economy.scenarios.values()]
-    values, kept = _by_month(economy, period, paths)
+    values, kept = path_by_month(economy, period, paths)
     rho = rho or 0.0
     return Shift(-np.sqrt(rho) * _means(values * kept, step), 1 / np.sqrt(1 - rho * _means(kept * kept, step)))
 
@@ -71,22 +71,27 @@ def macro_score(economy: Economy | None, period: int, effects: Mapping[str, Macr
         return np.zeros((1, 1))
     score = np.zeros((len(economy.scenarios), _months_ahead(economy, period)))
     for variable, effect in sorted(effects.items()):
-        values, kept = _by_month(economy, period, [each.macro[variable] for each in economy.scenarios.values()])
+        values, kept = path_by_month(economy, period, [each.macro[variable] for each in economy.scenarios.values()])
         score += effect.coefficient * (values - effect.centre) * kept
     return _means(score, step)
 
 
 @remembered
 def collateral_growth(economy: Economy, period: int, variable: str) -> Floats:
-    """An index's mean in each year, over its level now. It runs straight between steps, and stays after the last."""
-    months = period + np.arange(_months_ahead(economy, period) + 1)
+    """An index's mean in each year, over its level now."""
+    levels = index_levels(economy, variable, period + np.arange(_months_ahead(economy, period) + 1))
+    return _means(levels[:, 1:] / levels[:, :1], 12)
+
+
+def index_levels(economy: Economy, variable: str, months: Ints) -> Floats:
+    """At the end of each of these months. An index runs straight between steps, and stays after the last."""
     steps, part = np.divmod(np.maximum(months - economy.first_month + 1, 0), economy.step_months)
     levels = []
     for scenario in economy.scenarios.values():
         path = np.array([economy.latest[variable], *scenario.macro[variable]])
         before, after = path[np.minimum(steps, len(path) - 1)], path[np.minimum(steps + 1, len(path) - 1)]
         levels.append(before + (after - before) * part / economy.step_months)
-    return _means(np.array([each[1:] / each[0] for each in levels]), 12)
+    return np.array(levels)
 
 
 def _months_ahead(economy: Economy, period: int) -> int:
@@ -94,7 +99,7 @@ def _months_ahead(economy: Economy, period: int) -> int:
     return 12 * (-(-min(max(economy.ends - period, 0), LONGEST_MONTHS) // 12) + 1)
 
 
-def _by_month(economy: Economy, period: int, paths: Sequence[Sequence[float]]) -> tuple[Floats, Floats]:
+def path_by_month(economy: Economy, period: int, paths: Sequence[Sequence[float]]) -> tuple[Floats, Floats]:
     """Each path's value in the months after a period, and the share of it that is in force."""
     since_start = period + 1 + np.arange(_months_ahead(economy, period)) - economy.first_month
     values, kept = [], []

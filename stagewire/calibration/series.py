@@ -1,0 +1,102 @@
+"""Tables with a row for each month, quarter or year: macro variables, the cycle index, default rates."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+import polars as pl
+
+from processors.columns import Flags, Floats, Ints
+from processors.errors import StagewireError
+from processors.mapping import column_key
+from processors.periods import format_period, month_number, parse_period
+from processors.refusals import excerpt
+from stagewire.calibration.families.tables import numbers_in
+from stagewire.tapes.reading import Reading
+from stagewire.tapes.table import read_table
+
+Span = tuple[int, int]
+"""A first and a last month."""
+
+_TIME_COLUMNS = ("period", "quarter", "month", "date", "observation_date", "year")
+_YEAR = r"((?:19|2[0-9])[0-9]{2})"
+
+
+@dataclass
+class Series:
+    source: str
+    table: pl.DataFrame
+    """In the file's order, without the column of periods."""
+    order: Ints
+    starts: Ints
+    """The first month of each step, in order and without gaps."""
+    step_months: int
+
+    @classmethod
+    def read(cls, path: Path, reading: Reading) -> Self:
+        table = read_table([path], reading, _TIME_COLUMNS)
+        if table.height < 2:
+            raise StagewireError(f"{path} needs at least two rows, one for each month, quarter or year")
+        name = next((each for each in _TIME_COLUMNS if each in table.columns), table.columns[0])
+        months = np.array(
+            [_first_month(cell, f"{path}: {name} in data row {at}") for at, cell in enumerate(table[name], 1)]
+        )
+        order = np.argsort(months, kind="stable")
+        months = months[order]
+        step = int(np.diff(months).min())
+        if step == 0:
+            raise StagewireError(f"{path} has two rows for {format_period(months[np.diff(months).argmin()])}")
+        if step not in (1, 3, 6, 12):
+            raise StagewireError(f"{path} has rows {step} months apart; give months, quarters, half years or years")
+        if np.diff(months).max() > step:
+            raise StagewireError(
+                f"{path} has no row after {format_period(months[np.diff(months).argmax()])}; fill the gap"
+            )
+        return cls(str(path), table.drop(name), order, months - months % step, step)
+
+    @property
+    def last_month(self) -> int:
+        return int(self.starts[-1]) + self.step_months - 1
+
+    def values(self, name: str, low: float = -1e12, high: float = 1e12) -> Floats:
+        return numbers_in(self.table, self.source, column_key(name), low, high)[self.order]
+
+    def by_month(self, values: Floats, first: int, last: int) -> Floats:
+        if first < self.starts[0] or last > self.last_month:
+            raise StagewireError(
+                f"{self.source} covers {format_period(self.starts[0])} to {format_period(self.last_month)}, "
+                f"and {format_period(first)} to {format_period(last)} is needed"
+            )
+        return values[(np.arange(first, last + 1) - self.starts[0]) // self.step_months]
+
+
+def parse_spans(texts: Sequence[str], option: str) -> list[Span]:
+    spans = []
+    for text in texts:
+        first, _, last = text.partition(":")
+        spans.append((parse_period(first), parse_period(last or first)))
+        if spans[-1][0] > spans[-1][1]:
+            raise StagewireError(f"{option} {text} ends before it starts; write it as 2020-01:2021-12")
+    return spans
+
+
+def touches(spans: Sequence[Span], first: Ints, months: int = 1) -> Flags:
+    """Whether the stretch of so many months from each `first` overlaps any span."""
+    touched = np.zeros(len(first), np.bool_)
+    for start, end in spans:
+        touched |= (first <= end) & (first + months > start)
+    return touched
+
+
+def _first_month(cell: object, where: str) -> int:
+    text = str(cell or "").strip().upper().removesuffix(".0")
+    if found := re.fullmatch(rf"{_YEAR}[ :/-]?Q([1-4])", text):
+        return month_number(int(found[1]), 3 * int(found[2]) - 2)
+    if found := re.fullmatch(rf"Q([1-4])[ /-]?{_YEAR}", text):
+        return month_number(int(found[2]), 3 * int(found[1]) - 2)
+    if found := re.fullmatch(rf"{_YEAR}(?:[-/M]?(0[1-9]|1[0-2])(?:[-/][0-3][0-9](?:[ T].*)?)?)?", text):
+        return month_number(int(found[1]), int(found[2] or 1))
+    raise StagewireError(f"{where} is {excerpt(text)!r}; write periods as 2020-03, 2020Q1, 2020 or 2020-03-31")

@@ -1,0 +1,76 @@
+"""The allowance under each scenario, with every account in the one stage that it has (IFRS 7.35G)."""
+
+from collections import Counter, defaultdict
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from processors.ecl import scenario_losses
+from processors.errors import StagewireError
+from processors.event import Kind
+from processors.money import round_money
+from processors.months import Months
+from processors.pack import Pack
+from processors.term_structure import current_curves
+from processors.terms import resolve_terms
+from stagewire.reports.figures import money_columns, sheet_of
+from stagewire.reports.selection import Selection
+from stagewire.reports.sheets import Report
+from state.view import View
+
+_STAGES = ("stage_1", "stage_2", "stage_3")
+_KEYS = {"currency": Kind.TEXT, "pack": Kind.TEXT}
+_FIGURES = {"scenario": Kind.TEXT, "weight": Kind.FRACTION} | money_columns(*_STAGES, "allowance", "difference")
+
+
+def scenarios_report(view: View, selection: Selection) -> Report:
+    """Each account's latest month is valued under the pack that valued it in the stream."""
+    model = view.model()
+    if not any(pack.economy for pack in model.packs.values()):
+        raise StagewireError("no pack of this book has scenarios; add [economy] to the pack and activate it")
+    sums: dict[tuple[str, str, str], dict[int, Counter[str]]] = defaultdict(lambda: defaultdict(Counter))
+    for states in view.accounts():
+        held = states.months.take(states.months.stage > 0)
+        for pack, rows in model.by_pack(held.pack):
+            for currency, name, segment, stage, *amounts in _by_scenario(held.take(rows), pack).iter_rows():
+                for at, amount in enumerate(amounts if selection.covers(currency, segment) else ()):
+                    sums[currency, name, segment][at][_STAGES[stage - 1]] += amount
+
+    totals: dict[tuple[str, str], dict[int, Counter[str]]] = defaultdict(lambda: defaultdict(Counter))
+    by_segment = []
+    for (currency, name, segment), cells in sorted(sums.items()):
+        by_segment += [row | {"segment": segment} for row in _rows(currency, model.packs[name], cells)]
+        for at, cell in cells.items():
+            totals[currency, name][at].update(cell)
+    whole = [row for (currency, name), cells in totals.items() for row in _rows(currency, model.packs[name], cells)]
+    sheets = {
+        "scenarios": sheet_of("Allowance by scenario, without overlays", _KEYS | _FIGURES, whole),
+        "segments": sheet_of("By segment", _KEYS | {"segment": Kind.TEXT} | _FIGURES, by_segment),
+    }
+    notes = ["Accounts take up a new pack with their next event, so some stand under an earlier one."]
+    heading = {"segment": selection.segment, "currency": selection.currency}
+    return Report(heading, sheets, notes * (len({name for _, name in totals}) > 1))
+
+
+def _by_scenario(months: Months, pack: Pack) -> pl.DataFrame:
+    """Sums of each scenario's allowance, and last of the one that is booked."""
+    amounts = [months.ecl]
+    if pack.economy:
+        terms = resolve_terms(months, pack)
+        losses = scenario_losses(terms, current_curves(months, terms, pack), months.stage)
+        amounts = [*(round_money(each) - months.poci_baseline for each in losses), months.ecl]
+    keys = {name: np.asarray(getattr(months, name)).tolist() for name in ("currency", "pack", "segment", "stage")}
+    columns = [pl.Series(str(at), each, pl.Int128) for at, each in enumerate(amounts)]
+    return pl.DataFrame(keys).hstack(columns).group_by(*keys).sum()
+
+
+def _rows(currency: str, pack: Pack, cells: dict[int, Counter[str]]) -> list[dict[str, Any]]:
+    weights = [(name, each.weight) for name, each in pack.economy.scenarios.items()] if pack.economy else []
+    booked = cells[len(weights)].total()
+    return [
+        {"currency": currency, "pack": pack.name, "scenario": name, "weight": weight}
+        | {stage: cells[at][stage] for stage in _STAGES}
+        | {"allowance": cells[at].total(), "difference": cells[at].total() - booked}
+        for at, (name, weight) in enumerate([*weights, ("as booked", None)])
+    ]
