@@ -16,7 +16,7 @@ from processors.graded import UNLISTED, state_numbers
 from processors.model import Model
 from processors.months import Months
 from processors.movements import gross_carrying_amount
-from processors.outlook import path_by_month, index_levels
+from processors.outlook import index_levels, path_by_month
 from processors.pack import Pack
 from processors.predictors import age, originated
 from processors.term_structure import Curves, current_curves, measure_pd
