@@ -98,10 +98,12 @@ class Pack(Section):
     alerts: Alerts = Alerts()
 
     @model_validator(mode="after")
-    def _has_the_grades_it_names(self) -> Self:
+    def _has_the_grades_and_segments_it_names(self) -> Self:
         test = self.staging.pd_test
         if unknown := sorted(set(test.thresholds_by_grade) - set(self.ratings)):
             raise ValueError(f"staging.pd_test.thresholds_by_grade names {unknown[0]}, which is not in [ratings]")
+        if unknown := sorted(set(self.alerts.sicr_rate_bands) - set(self.segments)):
+            raise ValueError(f"alerts.sicr_rate_bands names {unknown[0]}, which is not in [segments]")
         if test.notches and not self.ratings:
             raise ValueError("staging.pd_test.notches needs a rating scale; add [ratings]")
         return self

@@ -45,6 +45,8 @@ class Regression:
 class CreditCycle:
     """Its arrays have a value for each step from the table's second on, fitted on or not."""
 
+    macro: Series
+    """The rows in which every variable has a value."""
     starts: Ints
     fitted_on: Flags
     index: Floats
@@ -60,6 +62,7 @@ def fit_cycle(macro: Series, choices: Choices, until: int | None = None, exclude
     numeric = [each.name for each in macro.table if each.name not in RATE_COLUMNS and _mostly_numbers(each)]
     names = list(dict.fromkeys(map(column_key, choices.variables or numeric)))
     regressors = list(dict.fromkeys(map(column_key, choices.on))) or _usual_regressor(macro, names)
+    macro = macro.covered_by([*names, *regressors])
     values = {name: macro.values(name) for name in (*names, *regressors, *map(column_key, choices.levels))}
     # A relative change means nothing for a series that reaches zero, such as a growth rate.
     levels = [name for name in values if name in map(column_key, choices.levels) or values[name].min() <= 0]
@@ -90,6 +93,7 @@ def fit_cycle(macro: Series, choices: Choices, until: int | None = None, exclude
         name: {"coefficient": b, "change": name not in levels} for name, b in zip(regressors, slopes, strict=True)
     }
     return CreditCycle(
+        macro=macro,
         starts=starts,
         fitted_on=used,
         index=index,
@@ -105,6 +109,7 @@ def fit_cycle(macro: Series, choices: Choices, until: int | None = None, exclude
 def check_against(cycle: CreditCycle, rates: Series) -> tuple[Regression, dict[str, Any]]:
     """Regress observed rates on the index's mean over each of their periods that it was fitted on in full."""
     name = next((each for each in RATE_COLUMNS if each in rates.table.columns), RATE_COLUMNS[0])
+    rates = rates.covered_by([name])
     monthly = np.repeat(np.where(cycle.fitted_on, cycle.index, np.nan), cycle.model.step_months)
     months = rates.starts[:, None] + np.arange(rates.step_months) - cycle.starts[0]
     means = np.where((months >= 0) & (months < len(monthly)), monthly.take(months, mode="clip"), np.nan).mean(axis=1)
@@ -134,7 +139,7 @@ def regress(outcome: Floats, regressors: dict[str, Floats]) -> Regression:
 
 def _mostly_numbers(column: pl.Series) -> bool:
     """A column with a stray word in it is then reported, and not passed over."""
-    return 2 * column.cast(pl.Float64, strict=False).count() > len(column)
+    return 2 * column.cast(pl.Float64, strict=False).count() > column.count()
 
 
 def _usual_regressor(macro: Series, names: Sequence[str]) -> list[str]:

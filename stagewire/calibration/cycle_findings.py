@@ -36,7 +36,7 @@ def cycle_findings(cycle: CreditCycle, rates: Series | None) -> Findings:
         Listing("Its lowest points", ["From", "Index", "Forecast"], sorted(lowest)),
         _listing("The regression that forecasts it", cycle.regression),
     ]
-    notes, points = [], None
+    notes, points = [f"The index runs from {periods[0]} to {format_period(cycle.macro.last_month)}."], None
     if rates:
         check, points = check_against(cycle, rates)
         result["check"] = asdict(check)

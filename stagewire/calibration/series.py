@@ -1,8 +1,8 @@
 """Tables with a row for each month, quarter or year: macro variables, the cycle index, default rates."""
 
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Self
 
@@ -62,7 +62,24 @@ class Series:
         return int(self.starts[-1]) + self.step_months - 1
 
     def values(self, name: str, low: float = -1e12, high: float = 1e12) -> Floats:
-        return numbers_in(self.table, self.source, column_key(name), low, high)[self.order]
+        values = self._cells(name, low, high)
+        if np.isnan(values).any():
+            raise StagewireError(f"{self.source}: {name} is empty in {format_period(self.starts[np.isnan(values)][0])}")
+        return values
+
+    def covered_by(self, names: Iterable[str]) -> Self:
+        """Without the first and last rows in which any of these is empty, since series seldom start and end together."""
+        known = np.flatnonzero(~np.isnan([self._cells(name) for name in names]).any(axis=0))
+        if not len(known):
+            raise StagewireError(f"{self.source} has no row in which all the variables have values")
+        rows = slice(known[0], known[-1] + 1)
+        return replace(self, order=self.order[rows], starts=self.starts[rows])
+
+    def _cells(self, name: str, low: float = -1e12, high: float = 1e12) -> Floats:
+        key = column_key(name)
+        return numbers_in(self.table, self.source, key, low, high, np.nan if key in self.table.columns else None)[
+            self.order
+        ]
 
     def by_month(self, values: Floats, first: int, last: int) -> Floats:
         if first < self.starts[0] or last > self.last_month:

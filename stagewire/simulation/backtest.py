@@ -76,7 +76,7 @@ def _fit(past: list[MonthEnd], cycle: CreditCycle | None, excluded: Sequence[Spa
         months = np.arange(before.period + 1, after.period + 1)
         if touches(excluded, months).any() or not before.pds or (cycle and months[0] < cycle.starts[0]):
             continue
-        z = design.macro.by_month(np.r_[0, cycle.index], months[0], months[-1]).mean() if cycle and design.macro else 0
+        z = cycle.macro.by_month(np.r_[0, cycle.index], months[0], months[-1]).mean() if cycle else 0
         pds, counts = np.array(list(before.pds.items())).T
         steps.append((logit(pds), counts, len(months) / 12, z, after.flows["defaults"]))
     seen = np.array([step[-1] for step in steps])
@@ -112,7 +112,8 @@ def _packs(
     earlier, later = _pack(long_run).model_dump(), design.pack.model_dump()
     for segment in (*earlier["segments"].values(), *later["segments"].values()) if fitted["shift"] else ():
         segment["term_structure"] = {"form": "adjusted", "link": "logit", "shifts": [fitted["shift"]]}
-    if cycle and (macro := design.macro):
+    if cycle:
+        macro = cycle.macro
         ahead = np.flatnonzero(cycle.starts + macro.step_months - 1 > design.until)[: 600 // macro.step_months]
         if not len(ahead):
             raise StagewireError(

@@ -96,8 +96,8 @@ def _new(count: int, made: int, month: int, assumed: Assumptions, random: Genera
 def _seasoned(count: int, month: int, assumed: Assumptions, random: Generator) -> Loans:
     """The opening book: loans at any point of their lives, and in early arrears as often as in the long run."""
     loans = _new(count, 0, month, assumed, random)
-    age, monthly = random.integers(0, loans.term), np.log1p(loans.rate) / 12
-    outstanding = np.expm1(-monthly * (loans.term - age)) / np.expm1(-monthly * loans.term)
+    age = random.integers(0, loans.term)
+    outstanding = conduct.outstanding_share(loans.rate, loans.term - age, loans.term, ANNUITY)
     loans.balance, loans.term, loans.originated = (
         np.round(loans.balance * outstanding, 2),
         loans.term - age,

@@ -62,6 +62,13 @@ def repaid_share(rate: Floats, term: Ints, repayment: Ints | int) -> Floats:
     return np.where(repayment == ANNUITY, annuity, np.where(repayment == LINEAR, 1 / term, term == 1))
 
 
+def outstanding_share(rate: Floats, left: Ints, whole: Ints, repayment: Ints | int) -> Floats:
+    """The share of a loan of `whole` instalments that is owed with so many left."""
+    monthly = np.log1p(rate) / 12
+    annuity = np.divide(np.expm1(-monthly * left), np.expm1(-monthly * whole), out=left / whole, where=monthly != 0)
+    return np.where(repayment == ANNUITY, annuity, np.where(repayment == LINEAR, left / whole, 1))
+
+
 def regrade(matrix: MatrixForm, grades: Ints, rho: float, z: float, random: Generator) -> Ints:
     """One step of the matrix, shifted by the cycle, for loans that have not defaulted."""
     rows = shifted_rows(np.array(matrix.rows), -np.sqrt(rho) * z, 1 / np.sqrt(1 - rho))[:, :-1]

@@ -14,6 +14,7 @@ from processors.events import Events
 from processors.forms import MatrixForm
 from processors.graded import UNLISTED, state_numbers
 from processors.model import Model
+from processors.money import MAX_MINOR_UNITS
 from processors.months import Months
 from processors.movements import gross_carrying_amount
 from processors.outlook import index_levels, path_by_month
@@ -88,6 +89,8 @@ class _Future:
         self.opening.payments_in_arrears = payments_in_arrears(today)
         self.opening.origination_period = originated(today)
         self.whole_term = np.minimum(terms.remaining_term + age(today) * (terms.repayment != REVOLVING), 1200)
+        owed = conduct.outstanding_share(terms.interest_rate, terms.remaining_term, self.whole_term, terms.repayment)
+        self.whole_amount = np.clip(np.rint(today.balance / owed), -MAX_MINOR_UNITS, MAX_MINOR_UNITS)
 
     def path(self, random: Generator) -> Floats:
         cycle = self._cycle(random)
@@ -164,17 +167,18 @@ class _Future:
             if (policy := self.pack.segments[name].collateral) and policy.index and self.pack.economy:
                 levels = index_levels(self.pack.economy, policy.index, np.array([self.now, self.now + months]))[0]
                 rows = in_segment & (values != ABSENT)
-                values[rows] = np.minimum(values[rows] * (levels[1] / levels[0]), 1e15)
+                values[rows] = np.minimum(values[rows] * (levels[1] / levels[0]), MAX_MINOR_UNITS)
         return values
 
     def _replace(self, before: Months, events: Months, leaves: Flags) -> None:
-        """A new loan like the one that held the place today: of that amount and grade, and of its whole term."""
+        """A new loan like the one that held the place today: of its grade, and of its first amount and term."""
         rows = np.flatnonzero(leaves)
         new = self.opening.take(rows)
         _clear(new, _OF_ONE_LOAN)
         new.account_id[:], new.payments_in_arrears[:], new.days_past_due[:] = "", 0, 0
         new.period = new.origination_period = events.period[rows]
         new.remaining_term, new.collateral_value = self.whole_term[rows], events.collateral_value[rows]
+        new.balance[:] = self.whole_amount[rows]
         events.put(rows, new)
         before.put(rows, Months.blank(len(rows)))
 
