@@ -3,7 +3,7 @@
 from math import fsum
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from processors.event import Name, Share
 from processors.forms import Coefficient, Correlation, Step
@@ -49,6 +49,12 @@ class Economy(Section):
     """Macro variables in the step before the paths."""
     cycle: Cycle | None = None
     scenarios: dict[Name, Scenario] = Field(min_length=1, max_length=50)
+
+    @field_validator("scenarios")
+    @classmethod
+    def _by_name(cls, scenarios: dict[str, Scenario]) -> dict[str, Scenario]:
+        """A pack's hash ignores the order of keys, so the order of a weighted sum must not follow it."""
+        return dict(sorted(scenarios.items()))
 
     @model_validator(mode="after")
     def _is_complete(self) -> Self:

@@ -12,7 +12,7 @@ import numpy as np
 from pydantic import Field
 
 from processors.adjustments import Adjustments, Override
-from processors.columns import Ints, Rows, Texts
+from processors.columns import Ints, Rows, Texts, distinct
 from processors.errors import OrderRefusedError
 from processors.pack import Pack
 from processors.periods import NEVER, format_period, parse_period
@@ -72,9 +72,9 @@ class Model(Section):
 
     def by_pack(self, hashes: Texts) -> Iterator[tuple[Pack, Rows]]:
         """Each pack named, with the rows that name it."""
-        distinct = sorted(set(hashes.tolist()))
-        for name in distinct:
-            yield self.packs[name], slice(None) if len(distinct) == 1 else hashes == name
+        names, position = distinct(hashes)
+        for name in sorted(names):
+            yield self.packs[name], slice(None) if len(names) == 1 else position == names.index(name)
 
     def activate(self, pack: Pack, starts: int | None = None) -> Self:
         """Apply a pack from a period on: by default, from the first open month."""
@@ -96,6 +96,11 @@ class Model(Section):
         for table in ("segments", "ratings"):
             if dropped := sorted(set(getattr(current, table)) - set(getattr(pack, table))):
                 raise OrderRefusedError(f"pack {pack.name}: keep {table}.{dropped[0]}, since accounts may still use it")
+        return self.assuming(pack, starts)
+
+    def assuming(self, pack: Pack, starts: int) -> Self:
+        """With a pack from a period on, closed or not: for calculations that post nothing."""
+        name = pack.content_hash()
         timeline = (*(entry for entry in self.timeline if entry[0] < starts), (starts, name))
         return self._with(packs=self.packs | {name: pack}, timeline=timeline)
 

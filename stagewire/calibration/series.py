@@ -68,7 +68,7 @@ class Series:
         return values
 
     def covered_by(self, names: Iterable[str]) -> Self:
-        """Without the first and last rows in which any of these is empty, since series seldom start and end together."""
+        """Without the first and last rows in which any of these is empty: series seldom start and end together."""
         known = np.flatnonzero(~np.isnan([self._cells(name) for name in names]).any(axis=0))
         if not len(known):
             raise StagewireError(f"{self.source} has no row in which all the variables have values")

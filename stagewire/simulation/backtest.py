@@ -52,16 +52,18 @@ def backtest(tape: Tape, design: Design, advance: Callable[[int], None]) -> list
 
     cycles = [fit_cycle(design.macro, design.choices, until, each) if design.macro else None for each in variants]
     long_run = design.pack.model_dump(exclude={"economy": True, "segments": {"__all__": {"collateral": {"index"}}}})
-    past = _experience(design, _pack(long_run)).run(tape, advance, until).months
-    trials = []
+    past = _experience(design, _pack(long_run)).run(tape, advance, last=until).months
+    trials: list[Trial] = []
+    done: dict[str, Experience] = {}
     for excluded, cycle in zip(variants, cycles, strict=True):
         fitted = _fit(past, cycle, excluded, design)
         earlier, later = _packs(design, long_run, fitted, cycle, excluded)
-        experience = _experience(design, earlier)
-        experience.book.order(Activate(pack=later, starts=format_period(until)))
-        if experience.run(tape, advance).months[-1].period <= until:
-            raise StagewireError(f"the tape ends in {format_period(past[-1].period)}; give an earlier --until")
-        trials.append(Trial(excluded, fitted, experience))
+        if (name := later.content_hash()) not in done:
+            done[name] = _experience(design, earlier)
+            done[name].book.order(Activate(pack=later, starts=format_period(until)))
+            if not done[name].run(tape, advance, first=until + 1).months:
+                raise StagewireError(f"the tape ends in {format_period(past[-1].period)}; give an earlier --until")
+        trials.append(Trial(excluded, fitted, done[name]))
     return trials
 
 

@@ -11,7 +11,7 @@ from stagewire.calibration.series import touches
 from stagewire.console import grouped
 from stagewire.findings import STAGE_COLOURS, Findings, Listing
 from stagewire.simulation.backtest import Design, Trial
-from stagewire.simulation.experience import STAGES, MonthEnd
+from stagewire.simulation.experience import STAGES
 
 _MONEY = {"charge": "P&L charge", "write_off": "Write-offs", "allowance_change": "Change in the allowance"}
 _SHARES = {
@@ -49,12 +49,8 @@ def backtest_findings(trials: list[Trial], design: Design) -> Findings:
     return Findings("Backtest", result, listings, notes, lambda: _charts(results, design))
 
 
-def _tested(trial: Trial, design: Design) -> list[MonthEnd]:
-    return [month for month in trial.experience.months if design.until is None or month.period > design.until]
-
-
 def _result(trial: Trial, design: Design) -> dict[str, Any]:
-    tested = _tested(trial, design)
+    tested = trial.experience.months
     periods = np.array([month.period for month in tested])
     complete = periods + design.horizon <= periods[-1]
     counted = [month for month, out in zip(tested, touches(trial.excluded, periods), strict=True) if not out]
@@ -101,7 +97,7 @@ def _result(trial: Trial, design: Design) -> dict[str, Any]:
 
 
 def _by_year(trial: Trial, design: Design) -> Listing:
-    tested, rows = _tested(trial, design), []
+    tested, rows = trial.experience.months, []
     for _, group in groupby(tested, lambda month: month.period // 12):
         *_, end = months = list(group)
         amounts = [sum(month.flows[name] for month in months) for name in ("write_off", "charge")]

@@ -48,17 +48,20 @@ class Experience:
         self._entered: dict[str, int] = {}
         self._performing_since: dict[str, int] = {}
 
-    def run(self, tape: Tape, advance: Callable[[int], None], last: int | None = None) -> "Experience":
+    def run(self, tape: Tape, advance: Callable[[int], None], first: int = 0, last: int = 10**6) -> "Experience":
+        """Keeps the month ends from `first` to `last`."""
         for outputs in self.book.run(tape):
             self.rejected += len(outputs.rejected)
             advance(outputs.accepted)
             for movements in outputs.tables.get("movements", ()):
                 self._note(select(movements, movements["currency"] == self.currency))
             for closed in outputs.periods:
-                if last is not None and parse_period(closed.period) > last:
+                if (period := parse_period(closed.period)) > last:
                     return self
-                self._close(parse_period(closed.period))
-        if not any(month.accounts for month in self.months):
+                if period >= first:
+                    self._close(period)
+                self._flows = Counter()
+        if not self._entered:
             raise StagewireError(
                 f"the tape has no valid events in {self.currency}; see stagewire check, or set --currency"
             )
@@ -95,7 +98,6 @@ class Experience:
 
     def _close(self, period: int) -> None:
         month, model = MonthEnd(period, flows=self._flows), self.book.model
-        self._flows = Counter()
         for states in self.book.view.accounts():
             held = states.months.take((states.months.stage > 0) & (states.months.currency == self.currency))
             for stage in np.unique(held.stage).tolist():

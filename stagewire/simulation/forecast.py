@@ -71,9 +71,7 @@ def _certain(pack: Pack, scenario: str) -> Pack:
 class _Future:
     def __init__(self, today: Months, weights: Floats, model: Model, pack: Pack, plan: Plan, now: int) -> None:
         self.today, self.weights, self.pack, self.plan, self.now = today, weights, pack, plan, now
-        name = pack.content_hash()
-        timeline = (*(entry for entry in model.timeline if entry[0] <= now), (now + 1, name))
-        self.model = Model(**dict(model) | {"packs": model.packs | {name: pack}, "timeline": timeline})
+        self.model = model.assuming(pack, now + 1)
         # Conduct follows each path's own z, so it starts from PDs that no z has moved.
         unmoved = {key: segment.model_copy(update={"rho": 0.0}) for key, segment in pack.segments.items()}
         self.unmoved = pack.model_copy(update={"segments": unmoved})
