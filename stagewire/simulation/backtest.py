@@ -114,7 +114,7 @@ def _packs(
     earlier, later = _pack(long_run).model_dump(), design.pack.model_dump()
     for segment in (*earlier["segments"].values(), *later["segments"].values()) if fitted["shift"] else ():
         segment["term_structure"] = {"form": "adjusted", "link": "logit", "shifts": [fitted["shift"]]}
-    if cycle:
+    if cycle and design.until is not None:
         macro = cycle.macro
         ahead = np.flatnonzero(cycle.starts + macro.step_months - 1 > design.until)[: 600 // macro.step_months]
         if not len(ahead):
