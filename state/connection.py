@@ -12,6 +12,7 @@ from redis.retry import Retry
 
 from processors.errors import StagewireError
 from state.cluster import Cluster
+from state.protocol import with_quick_commands
 
 _URL = re.compile(
     r"(?:(?P<scheme>rediss?)(?:\+(?P<topology>cluster|sentinel))?|(?P<unix>unix))://"
@@ -40,16 +41,19 @@ def connect(url: str) -> redis.Redis:
     """A client that connects on first use, fails promptly, and never retries by itself."""
     target = _parse(url)
     prompt: dict[str, Any] = {"socket_connect_timeout": 3, "socket_timeout": 20, "retry": Retry(NoBackoff(), 0)}
+    prompt["protocol"] = 2  # a server that does not know RESP3's greeting would quote it, password and all
     options = prompt | target.options
     if target.topology == "cluster":
         return cast(redis.Redis, Cluster(target.hosts, options))
     if target.topology == "sentinel":
         tls = {key: value for key, value in options.items() if key.startswith("ssl")}
         asking = prompt | {"socket_timeout": 3} | tls | target.sentinel_login
-        return redis.Sentinel(target.hosts, sentinel_kwargs=asking).master_for(target.service, **options)
-    if not target.hosts:
-        return redis.Redis(unix_socket_path=target.address, **options)
-    return redis.Redis(*target.hosts[0], **options)
+        client = redis.Sentinel(target.hosts, sentinel_kwargs=asking).master_for(target.service, **options)
+    elif target.hosts:
+        client = redis.Redis(*target.hosts[0], **options)
+    else:
+        client = redis.Redis(unix_socket_path=target.address, **options)
+    return with_quick_commands(client)
 
 
 def redis_address(url: str) -> str:
@@ -98,6 +102,7 @@ def _parse(url: str) -> _Target:
         raise StagewireError("the Redis URL has a user and no password; write USER:PASSWORD@, or :PASSWORD@ alone")
     if parts["scheme"] == "rediss":
         options["ssl"] = True
+        options.setdefault("ssl_password", "")  # or OpenSSL asks on the terminal for an encrypted key's
     elif any(key.startswith("ssl") for key in options):
         raise StagewireError("the Redis URL has TLS options, which need a URL that starts with rediss")
     for key in _TLS_FILES:

@@ -31,6 +31,10 @@ def test_a_failover_under_load_loses_and_doubles_nothing(kind, servers, tmp_path
             site.redis = connect(own.redis_url)
             site.assert_exactly_once(events)
             assert cli("explain", events[0]["account_id"], *site.redis_options).status == 0
+            both = [*site.kafka_options, "--redis", own.redis_url]
+            assert cli("backup", tmp_path / "backup", *site.redis_options).status == 0
+            assert cli("restore", tmp_path / "backup", *both).status == 0
+            assert cli("reconcile", *both).status == 0
             assert worker.stop() == 0 and "Traceback" not in worker.log and PASSWORD[:4] not in worker.log
 
 

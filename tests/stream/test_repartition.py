@@ -3,18 +3,26 @@
 import json
 from collections import Counter
 
+from processors.adjustments import Adjustments
 from processors.model import Limits
-from state.controls import Activate, Close, Install
+from state.controls import Activate, Adjust, Close, Install
 from stream import clients
 from stream.installation import create_topics, send_order
 from tests.support.books import event, pack, random_book
 from tests.support.logs import change
 from tests.support.site import Site, as_rows
 
+_ISSUED = {"reason": "a flood", "approver": "risk committee", "starts": "2024-02", "expires": "2024-05"}
+ADJUSTMENTS = Adjustments.model_validate(
+    {
+        "overrides": [_ISSUED | {"account_id": "0003", "stage": 2}],
+        "overlays": [_ISSUED | {"name": "flood", "segment": "default", "amount": 500}],
+    }
+)
+
 
 def test_the_new_installation_holds_the_same_book_and_carries_on(site, servers, cli, tmp_path_factory):
     book = sorted(random_book(seed=3, accounts=40), key=lambda each: each["period"])
-    book = [each | {"opening_allowance": None} for each in book]
     months = sorted({each["period"] for each in book})
     early, late = ([each for each in book if (each["period"] <= months[2]) == first] for first in (True, False))
     changes = [change("u" if lsn else "c", event(1, "CDC", balance=100 + lsn), lsn) for lsn in range(4)]
@@ -27,9 +35,12 @@ def test_the_new_installation_holds_the_same_book_and_carries_on(site, servers, 
     producer.produce(site.settings.topic("events"), json.dumps(event(9, "AHEAD")), timestamp=1_709_290_000_000)
     producer.flush()
     site.send([*early, *changes[:3], b"not JSON"], partition=0)
+    send_order(site.settings, Adjust(adjustments=ADJUSTMENTS))
     send_order(site.settings, Close(period=months[2]))
     send_order(site.settings, Activate(pack=pack(name="second")))
     site.send([*late, event(1, "LATE"), early[0] | {"revision": 9, "balance": 77}])
+
+    send_order(site.settings, Close(period=months[5]))
 
     with Site(servers, tmp_path_factory.mktemp("new")) as new:
         move = ["repartition", new.settings.prefix, *site.kafka_options, "--redis", site.settings.redis]
@@ -53,6 +64,6 @@ def test_the_new_installation_holds_the_same_book_and_carries_on(site, servers, 
         new.send(changes[1:], partition=5)
         new.drain()
         assert new.view().history("CDC").revision.tolist() == [3]
-        new.assert_tied()
+        assert cli("reconcile", *new.kafka_options, "--redis", new.settings.redis).status == 0
         differing = cli(*move, "--check", "--json")
         assert (differing.status, differing.json["differences"]) == (1, ["accounts", "totals"])

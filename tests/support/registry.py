@@ -15,11 +15,19 @@ def framed(schema_id, data):
     return b"\0" + schema_id.to_bytes(4) + data
 
 
+def avro_writer(schema_id, schema):
+    """Apache's own library, which is not the one that reads the records."""
+    writer = avro.io.DatumWriter(avro.schema.parse(json.dumps(schema)))
+
+    def write(value):
+        writer.write(value, avro.io.BinaryEncoder(data := io.BytesIO()))
+        return framed(schema_id, data.getvalue())
+
+    return write
+
+
 def in_avro(schema_id, schema, value):
-    """Written by Apache's own library, which is not the one that reads it."""
-    data = io.BytesIO()
-    avro.io.DatumWriter(avro.schema.parse(json.dumps(schema))).write(value, avro.io.BinaryEncoder(data))
-    return framed(schema_id, data.getvalue())
+    return avro_writer(schema_id, schema)(value)
 
 
 class MockRegistry:
