@@ -33,7 +33,10 @@ def measure(rig: Rig) -> dict[str, float]:
     }
 
     def take(form: str) -> float:
-        log = MemoryLog(mapping=Mapping(fields={"account_id": "loan"}) if form == "mapped" else None, batch=EVENTS)
+        log = MemoryLog(
+            mapping=Mapping.model_validate({"fields": {"account_id": "loan"}}) if form == "mapped" else None,
+            batch=EVENTS,
+        )
         log.schemas[1] = "AVRO", _SCHEMA
         log.take()
         taken = seconds(lambda: log.take(*forms[form]))

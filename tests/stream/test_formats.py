@@ -103,6 +103,7 @@ def test_json_schema_records_read_with_and_without_connects_types():
         (framed(7, b"\0\2"), "AVRO", record(balance=["long", DECIMAL]), "shares a union"),
         (framed(7, b"\0\2"), "PROTOBUF", "", "send Avro or JSON"),
         (framed(7, b"{"), "JSON", {}, "not JSON"),
+        (change("c", PLAIN) | {"before": json.loads("[" * 32 + "]" * 32)}, None, None, "nested too deeply"),
         (change("d", None), None, None, "a delete cannot undo"),
         (change("t", None), None, None, "a truncate cannot undo"),
         (change("c", None), None, None, "after must hold the row"),

@@ -12,7 +12,7 @@ from tests.support.books import event, pack, random_book
 from tests.support.logs import change
 from tests.support.site import Site, as_rows
 
-_ISSUED = {"reason": "a flood", "approver": "risk committee", "starts": "2024-02", "expires": "2024-05"}
+_ISSUED = {"reason": "a flood", "author": "risk committee", "starts": "2024-02", "expires": "2024-05"}
 ADJUSTMENTS = Adjustments.model_validate(
     {
         "overrides": [_ISSUED | {"account_id": "0003", "stage": 2}],

@@ -4,7 +4,7 @@ import shutil
 import ssl
 
 import trustme
-from confluent_kafka.admin import ScramCredentialInfo, ScramMechanism, UserScramCredentialUpsertion
+from confluent_kafka.admin import AclBinding, ScramCredentialInfo, ScramMechanism, UserScramCredentialUpsertion
 from cryptography.hazmat.primitives import serialization
 
 from state.process import claim_port
@@ -15,6 +15,8 @@ from stream.settings import Settings
 from tests.support.redises import start_server
 
 PASSWORD = "hunter2-Secret"
+GRANTS = {"TOPIC": ("CREATE", "READ", "WRITE", "DESCRIBE_CONFIGS"), "GROUP": ("READ",), "TRANSACTIONAL_ID": ("WRITE",)}
+"""What docs/connections.md asks for, on names that start as the tests' prefixes do."""
 
 
 class Certificates:
@@ -76,6 +78,13 @@ class SecuredServers:
         for mechanism in (ScramMechanism.SCRAM_SHA_256, ScramMechanism.SCRAM_SHA_512):
             user = UserScramCredentialUpsertion("stagewire", ScramCredentialInfo(mechanism, 4096), PASSWORD.encode())
             admin.alter_user_scram_credentials([user])["stagewire"].result(30)
+        grants = [
+            AclBinding(kind, "t", "PREFIXED", "User:stagewire", "*", operation, "ALLOW")
+            for kind, operations in GRANTS.items()
+            for operation in operations
+        ]
+        for granted in admin.create_acls(grants).values():
+            granted.result(30)
         return self
 
     def __exit__(self, *_):
@@ -98,6 +107,9 @@ class SecuredServers:
                 [*(f"{each}:{each}" for each in list(self.listeners)[:-1]), "CONTROLLER:PLAINTEXT"]
             ),
             "sasl.enabled.mechanisms": ",".join(logins).upper(),
+            "authorizer.class.name": "org.apache.kafka.metadata.authorizer.StandardAuthorizer",
+            "super.users": "User:ANONYMOUS",
+            "ssl.principal.mapping.rules": "RULE:^.*$/stagewire/",
             "ssl.keystore.type": "PEM",
             "ssl.keystore.location": self.certificates.server,
             "ssl.truststore.type": "PEM",
