@@ -1,8 +1,9 @@
 """A Redis Cluster client that behaves as a plain one: it connects on first use, and its failures are RedisErrors."""
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cache, partial
 from typing import Any, Self
 
 import redis
@@ -45,7 +46,11 @@ class Cluster(_Translating):
 
     def pipeline(self, transaction: bool = True) -> "_Pipeline":
         with _as_redis_errors():
-            return _Pipeline(self._inner().pipeline(transaction=transaction))
+            pipeline = self._inner().pipeline(transaction=transaction)
+        if transaction:
+            # Else a Cluster's transaction leaves replies unparsed, and a hash comes back as a list.
+            pipeline.cluster_response_callbacks = _reply_parsers(self._options["protocol"])
+        return _Pipeline(pipeline)
 
     def close(self) -> None:
         if self._client:
@@ -71,6 +76,15 @@ def servers(client: redis.Redis) -> list[redis.Redis]:
     if isinstance(client, Cluster):
         return [client.get_redis_connection(node) for node in client.get_primaries()]
     return [client]
+
+
+@cache
+def _reply_parsers(protocol: int) -> dict[str, Callable[..., Any]]:
+    def parse(parser: Callable[..., Any], reply: Any, keys: object = None, **options: Any) -> Any:
+        return parser(reply, **options)
+
+    unconnected = redis.Redis(protocol=protocol)
+    return {command: partial(parse, parser) for command, parser in unconnected.response_callbacks.items()}
 
 
 @contextmanager
