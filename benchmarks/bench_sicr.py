@@ -7,7 +7,7 @@ import json
 import numpy as np
 import statsmodels.api as sm
 
-from benchmarks.jobs import load, work_through
+from benchmarks.jobs import Log
 from benchmarks.rig import Rig, alternate, seconds
 from stagewire.calibration.sicr.choosing import choose_inputs
 from stagewire.calibration.sicr.definitions import DEFINITIONS, Definition, outcomes_of
@@ -39,9 +39,10 @@ def measure(rig: Rig) -> dict[str, float]:
     ours = seconds(lambda: _compare(str(tape)))
 
     stream, scoring = card_book(SCORED_ACCOUNTS, SCORED_MONTHS), {"sicr_model": model.model_dump()}
+    log = Log(stream)
     worker = alternate(
-        plain=lambda: work_through(load(rig, stream), stream.height)["seconds"],
-        scoring=lambda: work_through(load(rig, stream, staging=scoring), stream.height)["seconds"],
+        plain=lambda: log.work_through(rig).seconds_per_event,
+        scoring=lambda: log.work_through(rig, staging=scoring).seconds_per_event,
     )
     return {
         "sicr_compare_time_vs_statsmodels": ours / theirs,

@@ -1,27 +1,40 @@
-"""A worker's whole job, with a journal entry per account, against a stock Faust agent that does nothing."""
+"""A worker's whole job against its peers, on a million events with three scenarios and terms up to 30 years."""
 
-import re
-import subprocess
-import sys
-
-from benchmarks.jobs import load, work_through
+from benchmarks.jobs import SUMMED_JOURNAL, THREE_SCENARIOS, Log, loan_book, python_peer, time_peer
 from benchmarks.rig import Rig, alternate
-from stagewire.sample_book import sample_book
+from stream.broker import find_java, resolve_jars
+from tests.support.site import ROOT
+
+ACCOUNTS, MONTHS = 100_000, 10
+IDLE_SAMPLE, PLAIN_SAMPLE = 100_000, 15_000
 
 
 def measure(rig: Rig) -> dict[str, float]:
-    book = sample_book(accounts=100_000, months=5)
-    sample, topic = 200_000, load(rig, book).settings.topic("events")
+    book = loan_book(ACCOUNTS, MONTHS)
+    singles, bulk, closing_months = Log(book), Log(book, bulk=True), []
+    peers = singles.load(rig, closes=False)
+    streams = [find_java(), f"-Djava.io.tmpdir={rig.folder}", "-cp", f"{resolve_jars('kafka-streams')}/*"]
+    streams.append(str(ROOT / "benchmarks" / "peers" / "CountByKey.java"))
 
-    def idle_faust() -> float:
-        command = [sys.executable, "-m", "benchmarks.peers.idle_faust", rig.servers.kafka_address, topic, str(sample)]
-        printed = subprocess.run(command, capture_output=True, text=True, check=True).stdout
-        return float(re.findall(r"^seconds (.*)", printed, re.MULTILINE)[0]) / sample
+    def ours(log: Log, **ledger: object) -> float:
+        outcome = log.work_through(rig, **THREE_SCENARIOS, **ledger)
+        closing_months.append(outcome.last_month)
+        return outcome.seconds_per_event
 
-    each = alternate(ours=lambda: work_through(load(rig, book), book.height)["seconds"] / book.height, idle=idle_faust)
-    large = sample_book(accounts=1_000_000, months=2)
+    each = alternate(
+        single=lambda: ours(singles, **SUMMED_JOURNAL),
+        copy_loop=lambda: time_peer(peers, python_peer("copy_loop"), book.height),
+        idle_faust=lambda: time_peer(peers, python_peer("idle_faust"), IDLE_SAMPLE),
+        journal_per_account=lambda: ours(singles),
+        plain_faust=lambda: time_peer(peers, python_peer("plain_faust"), PLAIN_SAMPLE),
+        bulk=lambda: ours(bulk, **SUMMED_JOURNAL),
+        kafka_streams=lambda: time_peer(peers, streams, book.height),
+    )
+    assert all(month == closing_months[0] for month in closing_months)
     return {
-        "vs_idle_faust": each["idle"] / each["ours"],
-        "events_per_second": 1 / each["ours"],
-        "worker_peak_mb": work_through(load(rig, large), large.height)["peak_mb"],
+        **{f"vs_{peer}": each[peer] / each["single"] for peer in ("idle_faust", "plain_faust", "copy_loop")},
+        "bulk_vs_kafka_streams": each["kafka_streams"] / each["bulk"],
+        "journal_per_account_vs_idle_faust": each["idle_faust"] / each["journal_per_account"],
+        "events_per_second": 1 / each.pop("single"),
+        **{f"{name}_events_per_second": 1 / seconds for name, seconds in each.items()},
     }

@@ -1,47 +1,127 @@
-"""Loading a book onto a topic, and timing one worker on it."""
+"""Loading a book onto a topic, and timing one worker or one of its peers on it."""
 
 import json
+import re
 import signal
 import subprocess
 import sys
-from contextlib import closing
+import tomllib
+from dataclasses import dataclass
 
+import numpy as np
 import polars as pl
-from confluent_kafka import TopicPartition
+from confluent_kafka import Message
+from confluent_kafka.admin import NewTopic
 
 from benchmarks.rig import Rig
-from processors.totals import FLOWS
-from stagewire.publishing import publish_tape
-from stagewire.tapes.tape import tape_of_frame
-from stream import clients
-from stream.installation import read_installation
-from tests.support.site import Site, wait_for
+from processors.records import PeriodClosed
+from stagewire.reconciliation.live import reconcile_live
+from stagewire.sample_book import sample_book
+from state.controls import Close
+from stream import arrow, clients
+from stream.bulk import encode_events
+from stream.installation import send_order
+from stream.routing import owners
+from stream.singles import encode_records
+from tests.support.site import ROOT, Site, wait_for
 
 PARTITIONS = 4
+THREE_SCENARIOS = {"economy": tomllib.loads((ROOT / "examples" / "scenarios.toml").read_text())["economy"]}
+SUMMED_JOURNAL = {"ledger": {"journal": "segment"}}
 
 
-def load(rig: Rig, book: pl.DataFrame, **pack_changes: object) -> Site:
-    site = rig.site().init(PARTITIONS, **pack_changes)
-    publish_tape(site.settings, read_installation(site.settings), tape_of_frame(book))
-    return site
+def loan_book(accounts: int, months: int) -> pl.DataFrame:
+    """A simulated book through a recession, in which every event has a PD of its own."""
+    book = sample_book(accounts, months)
+    jitter = np.random.default_rng(1).uniform(0.9, 1.1, book.height)
+    return book.with_columns((pl.col("pd_12m") * jitter).clip(0, 1).round(6))
 
 
-def work_through(site: Site, events: int) -> dict[str, float]:
-    """One worker takes the loaded topic. Returns its `seconds` and `peak_mb`, having checked its outputs."""
-    with closing(clients.new_reader(site.settings)) as reader:
-        topic = site.settings.topic("events")
-        ends = [reader.get_watermark_offsets(TopicPartition(topic, each), 30)[1] for each in range(PARTITIONS)]
-    command = [sys.executable, "-m", "benchmarks.timed_worker", site.settings.model_dump_json()]
-    with subprocess.Popen(command, stdout=subprocess.PIPE) as worker:
-        try:
-            wait_for(lambda: all(site.stored(each) >= end for each, end in enumerate(ends)), "the worker", 600)
-        finally:
-            worker.send_signal(signal.SIGTERM)
-        measured = json.loads(worker.communicate()[0])
-    booked = sum(cell["count"] for page in site.view().pages(FLOWS).values() for cell in page.values())
-    with clients.reading(site.settings) as reader:
-        topic = site.settings.topic("movements")
-        emitted = sum(1 for each in range(PARTITIONS) for _ in clients.read_partition(reader, topic, each))
-    assert booked == emitted == events
+@dataclass
+class Outcome:
+    seconds_per_event: float
+    peak_mb: float
+    redis_bytes: int
+    last_month: PeriodClosed
+
+
+class Log:
+    """A book's events as records, made once and loaded for each round."""
+
+    def __init__(self, book: pl.DataFrame, bulk: bool = False) -> None:
+        self.events, self.bulk, self.months = book.height, bulk, {}
+        for (period,), month in sorted(book.cast(pl.String).partition_by("period", as_dict=True).items()):
+            owner = owners(month["account_id"].to_numpy(), PARTITIONS)
+            self.months[period] = [self._records(month.filter(owner == each)) for each in range(PARTITIONS)]
+
+    def load(self, rig: Rig, closes: bool = True, **pack_changes: object) -> Site:
+        site = rig.site().init(PARTITIONS, **pack_changes)
+        producer = clients.new_producer(site.settings)
+        for period, partitions in self.months.items():
+            for partition, (keys, values) in enumerate(partitions):
+                clients.send(producer, site.settings.topic("events"), partition, keys, values)
+            producer.flush()
+            if closes:
+                send_order(site.settings, Close(period=period))
+        return site
+
+    def work_through(self, rig: Rig, **pack_changes: object) -> Outcome:
+        """One worker takes the loaded topic, and its outputs are checked. Bulk in means bulk out."""
+        site = self.load(rig, **pack_changes)
+        settings = site.settings.model_copy(update={"bulk_outputs": self.bulk})
+        command = [sys.executable, "-m", "benchmarks.timed_worker", settings.model_dump_json()]
+        with subprocess.Popen(command, stdout=subprocess.PIPE) as worker:
+            try:
+                wait_for(lambda: site.stored(0) and self._is_closed(site), "the worker", 600)
+            finally:
+                worker.send_signal(signal.SIGTERM)
+            measured = json.loads(worker.communicate()[0])
+
+        assert _count_movements(site) == self.events
+        assert reconcile_live(site.settings, site.redis).ok
+        held, last_month = site.redis.info("memory")["used_memory"], site.view().closed_periods()[-1]
+        discard(site)
+        return Outcome(measured["seconds"] / self.events, measured["peak_mb"], held, last_month)
+
+    def _is_closed(self, site: Site) -> bool:
+        return len(site.view().closed_periods()) == len(self.months)
+
+    def _records(self, cells: pl.DataFrame) -> tuple[list, list[bytes]]:
+        if not self.bulk:
+            return cells["account_id"].to_list(), encode_records(cells)
+        records = list(encode_events(cells))
+        return [None] * len(records), records
+
+
+def peer_command(site: Site, program: list[str], events: int) -> list[str]:
+    """It reads the site's events, and writes to its `copies`."""
+    admin, copies = clients.new_admin(site.settings), site.settings.topic("copies")
+    if copies not in admin.list_topics(timeout=30).topics:
+        admin.create_topics([NewTopic(copies, PARTITIONS, 1)])[copies].result()
+    return [*program, site.settings.kafka, site.settings.topic("events"), str(events), copies, site.settings.redis]
+
+
+def python_peer(name: str) -> list[str]:
+    return [sys.executable, "-m", f"benchmarks.peers.{name}"]
+
+
+def time_peer(site: Site, program: list[str], events: int) -> float:
+    """Its seconds per event."""
+    printed = subprocess.run(peer_command(site, program, events), capture_output=True, text=True, check=True).stdout
+    return float(re.findall(r"^seconds (.*)", printed, re.MULTILINE)[0]) / events
+
+
+def discard(site: Site) -> None:
     site.redis.flushall()
-    return measured
+    admin = clients.new_admin(site.settings)
+    topics = [name for name in admin.list_topics(timeout=30).topics if name.startswith(site.settings.prefix)]
+    for deleted in admin.delete_topics(topics).values():
+        deleted.result()
+
+
+def _count_movements(site: Site) -> int:
+    topic = site.settings.topic("movements")
+    with clients.reading(site.settings) as reader:
+        records = (each for number in range(PARTITIONS) for each in clients.read_partition(reader, topic, number))
+        values = map(Message.value, records)
+        return sum(arrow.RecordBatch(value).rows if value.startswith(arrow.MAGIC) else 1 for value in values)

@@ -18,11 +18,12 @@ POWERS_OF_TEN = 10 ** np.arange(19)
 SPREAD = -0x61C8_8646_80B5_83EB
 """2^64 over the golden ratio, for hash tables."""
 
-in_place = njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
+_machine_code: Any = intrinsic  # its functions take a typing context that callers do not pass
+in_place = njit(cache=True, nogil=True, error_model="numpy", _nrt=False)  # type: ignore[call-overload]
 """Compiles a loop that makes no array. Without counting references, its calls cost a tenth as much."""
 
 
-@intrinsic
+@_machine_code
 def copy_bytes(_: Any, out: Any, at: Any, source: Any, start: Any, length: Any) -> Any:
     """Copy `source[start : start + length]` to `out[at:]`, and return the place after it."""
 
@@ -37,7 +38,7 @@ def copy_bytes(_: Any, out: Any, at: Any, source: Any, start: Any, length: Any) 
     return types.int64(out, types.int64, source, types.int64, types.int64), generate
 
 
-@intrinsic
+@_machine_code
 def word_at(_: Any, buffer: Any, at: Any) -> Any:
     """The eight bytes from this place, as the processor reads a number."""
 

@@ -30,7 +30,7 @@ def encode_events(cells: pl.DataFrame) -> Iterator[bytes]:
     cells = cells.select(each.name for each in cells if each.name in EVENT_KINDS and each.null_count() < cells.height)
     if not cells.height:
         return
-    widest = sum(int(each.str.len_bytes().max()) + 5 for each in cells)  # type: ignore[arg-type]
+    widest = sum(cells.select(pl.all().str.len_bytes().max() + 5).row(0))
     for part in cells.iter_slices(max(min(_WRITTEN_ROWS, _WRITTEN_BYTES // widest), 1)):
         columns = {each.name: text_column(*arrow.flatten(each)[::2], each.is_not_null().to_numpy()) for each in part}
         yield write_stream(columns, part.height, METADATA)

@@ -18,6 +18,7 @@ from stream.partition import Observer, Partition
 from stream.probes import serve_probes
 from stream.settings import Settings
 from stream.tenure import PASSING, Tenure, describe_failure
+from stream.warm_up import warm_up
 
 log = logging.getLogger(__name__)
 
@@ -70,6 +71,8 @@ class Worker:
                 log.warning("waiting: %s", obstacle)
             self.waiting_for = obstacle
             return False
+        self.waiting_for = "loading the compiled loops"
+        await asyncio.to_thread(warm_up, self.installation.model.latest_pack, self.settings.bulk_outputs)
         self.waiting_for = "joining the group"
         return True
 

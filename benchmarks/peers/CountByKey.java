@@ -25,7 +25,7 @@ public class CountByKey {
             "application.id", name,
             "bootstrap.servers", broker,
             "processing.guarantee", "exactly_once_v2",
-            "state.dir", Files.createTempDirectory(java.nio.file.Path.of("."), "streams").toString(),
+            "state.dir", Files.createTempDirectory("streams").toString(),
             "num.stream.threads", 2,
             "commit.interval.ms", 500,
             "statestore.cache.max.bytes", 128 << 20,

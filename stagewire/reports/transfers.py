@@ -37,12 +37,12 @@ def _add_point_to_point(moved: Transfers, states: States, selection: Selection, 
         return rows
 
     in_time = months.period <= selection.last
-    end, start = newest(in_time), newest(in_time & ((months.period < selection.first) | (months.opened == 1)))
-    found = start < len(months)
+    last, first = newest(in_time), newest(in_time & ((months.period < selection.first) | (months.opened == 1)))
+    found = first < len(months)
     if (~found & (states.counts > kept)).any():
         return False
-    is_first = (start == np.cumsum(states.counts) - 1)[found]
-    start, end = months.take(start[found]), months.take(end[found])
+    is_first = (first == np.cumsum(states.counts) - 1)[found]
+    start, end = months.take(first[found]), months.take(last[found])
     went_live = is_first & (start.period >= selection.first) & (start.opening_stage > 0)
     stage_from, gross = np.where(went_live, start.opening_stage, start.stage), gross_carrying_amount(end)
     for row in np.flatnonzero((stage_from != end.stage) & ~end.is_poci & (gross > 0)).tolist():

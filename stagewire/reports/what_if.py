@@ -32,8 +32,7 @@ _SHEETS = {  # by name, its title and its keys
 
 
 def what_if_report(view: View, pack: Pack, selection: Selection) -> Report:
-    activated = view.model().activate(pack)
-    model = Model(**dict(activated) | {"timeline": ((NEVER, pack.content_hash()),)})
+    model = view.model().activate(pack).assuming(pack, NEVER)
     sums: dict[str, dict[tuple[Any, ...], Counter[str]]] = {name: defaultdict(Counter) for name in _SHEETS}
     for states in view.accounts(whole_history=True):
         for currency, segment, stage, new_stage, accounts, ecl, new_ecl in _revalue(states, model).iter_rows():
