@@ -9,8 +9,9 @@ from processors.economy import Economy
 from processors.forms import LONGEST_MONTHS, CurvesForm, MatrixForm
 from processors.hazards import NO_PREPAYMENT, Hazards, Projection, intensity, under_cycle, whole_years
 from processors.normal import normal_cdf, probit
-from processors.outlook import Outlook, Shift, macro_score, remembered, vasicek
+from processors.outlook import Outlook, Shift, macro_score, vasicek
 from processors.portable import compiled, expm1
+from processors.remembering import remembered
 
 UNLISTED = -1
 

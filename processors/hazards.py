@@ -72,21 +72,32 @@ def _under_cycle(intensities: Floats, step: int, months: Ints, add: Floats, scal
     hazards, per_year = np.zeros((len(intensities), len(add), intensities.shape[2])), 12 // step
     for curve in range(len(intensities)):
         for scenario in range(len(add)):
-            given = intensities[curve, min(scenario, intensities.shape[1] - 1)]
-            last = hazard = 0.0
+            given, last, hazard = min(scenario, intensities.shape[1] - 1), 0.0, 0.0
             for year in range((months[curve] + 11) // 12):
+                if scenario > given and year >= add.shape[1] - 1:  # in the long run the scenarios agree
+                    for each in range(year * per_year, (months[curve] + 11) // 12 * per_year):
+                        hazards[curve, scenario, each] = hazards[curve, 0, each]
+                    break
                 at, factor = min(year, add.shape[1] - 1), 1.0
-                steps = range(year * per_year, (year + 1) * per_year)
                 if add[scenario, at] != 0.0 or scale[scenario, at] != 1.0:
                     total = 0.0
-                    for each in steps:
-                        total += given[each] * step
+                    for each in range(year * per_year, (year + 1) * per_year):
+                        total += intensities[curve, given, each] * step
                     if 0.0 < total < 30.0:
                         moved = (probit(-expm1(-total)) + add[scenario, at]) * scale[scenario, at]
                         factor = look_up(table, moved) / total
-                for each in steps:
-                    if given[each] * factor != last:
-                        last = given[each] * factor
-                        hazard = -expm1(-last)
+                for each in range(year * per_year, (year + 1) * per_year):
+                    if intensities[curve, given, each] * factor != last:
+                        last = intensities[curve, given, each] * factor
+                        hazard = _hazard_of(last)
                     hazards[curve, scenario, each] = hazard
     return hazards
+
+
+@compiled
+def _hazard_of(rate: float) -> float:
+    """1 - exp(-rate). For most months a short series is as exact."""
+    if rate > 2.0**-6:
+        return -expm1(-rate)
+    tail = 1 / 24 - rate * (1 / 120 - rate * (1 / 720 - rate * (1 / 5040)))
+    return rate * (1.0 - rate * (1 / 2 - rate * (1 / 6 - rate * tail)))

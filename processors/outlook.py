@@ -3,35 +3,16 @@
 Every table has a row for each scenario and a column for each year. Its last column is the long run, and holds for ever.
 """
 
-from collections.abc import Callable, Mapping, Sequence
-from functools import wraps
+from collections.abc import Mapping, Sequence
 from math import fsum
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import NamedTuple
 
 import numpy as np
 
 from processors.columns import Floats, Ints
 from processors.economy import Economy
 from processors.forms import LONGEST_MONTHS, MacroEffect
-
-Function = TypeVar("Function", bound=Callable[..., Any])
-_REMEMBERED = 512
-
-
-def remembered(function: Function) -> Function:
-    """Cache by the identity of all but whole numbers and texts: a pack's tables never change, but have no hash."""
-    results: dict[tuple[Any, ...], tuple[Any, Any]] = {}
-
-    @wraps(function)
-    def cached(*arguments: Any) -> Any:
-        key = tuple(each if isinstance(each, int | str | None) else (id(each),) for each in arguments)
-        if (entry := results.get(key)) is None:
-            if len(results) >= _REMEMBERED:
-                results.clear()
-            entry = results[key] = (function(*arguments), arguments)  # holding them keeps their ids from reuse
-        return entry[0]
-
-    return cast(Function, cached)
+from processors.remembering import remembered
 
 
 class Shift(NamedTuple):

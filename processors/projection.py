@@ -18,7 +18,8 @@ from processors.own_pd import project_adjusted, project_flat
 from processors.predictors import age, labels
 from processors.scored import account_scores, project_scored
 
-_ROWS_AT_ONCE = 2048  # bounds the memory of monthly hazards
+_ROWS_AT_ONCE, _MONTHLY_ROWS_AT_ONCE = 4096, 128
+"""So that the tables of hazards stay in the processor's cache."""
 
 
 @dataclass
@@ -28,12 +29,16 @@ class Group:
     rows: Ints
     outlook: Outlook
     project: Projection
+    monthly: bool
+    """Whether each account has a hazard of its own for every month."""
 
     def hazards(self, months: Ints) -> Iterator[tuple[Ints, Hazards]]:
         """Some of its rows at a time, with their hazards for at least so many months."""
-        for start in range(0, len(self.rows), _ROWS_AT_ONCE):
-            part = slice(start, start + _ROWS_AT_ONCE)
-            yield self.rows[part], self.project(part, months[self.rows[part]])
+        own = months[self.rows]
+        size = _MONTHLY_ROWS_AT_ONCE * max(360 // max(own.max(), 12), 1) if self.monthly else _ROWS_AT_ONCE
+        for start in range(0, len(self.rows), size):
+            part = slice(start, start + size)
+            yield self.rows[part], self.project(part, own[part])
 
 
 class Accounts(NamedTuple):
@@ -69,7 +74,7 @@ def groups_of(form: Form | None, accounts: Accounts, economy: Economy | None, rh
     alike = len(seen_from) and seen_from.min() == seen_from.max()
     for period in (seen_from[:1] if alike else np.unique(seen_from)).tolist():
         some, outlook = accounts if alike else accounts.take(seen_from == period), Outlook(economy, period)
-        yield Group(some.rows, outlook, _project(form, some, outlook, rho))
+        yield Group(some.rows, outlook, _project(form, some, outlook, rho), isinstance(form, HazardForm))
 
 
 def _project(form: Form | None, accounts: Accounts, outlook: Outlook, rho: float | None) -> Projection:
@@ -103,4 +108,4 @@ def with_prepayment(group: Group, form: Form | None, events: Events) -> Group:
             return hazards._replace(prepayment=prepayment)
         return own_curves(np.ascontiguousarray(by_month(hazards.default, hazards, prepayment.shape[2])), 1, prepayment)
 
-    return Group(group.rows, group.outlook, project)
+    return Group(group.rows, group.outlook, project, monthly=True)

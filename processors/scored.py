@@ -9,9 +9,10 @@ from processors.events import Events
 from processors.forms import Hazard
 from processors.hazards import Hazards, Projection, intensity, own_curves, under_cycle, whole_years
 from processors.normal import intensity_table, look_up, probit
-from processors.outlook import Outlook, Shift, macro_score, remembered
+from processors.outlook import Outlook, Shift, macro_score
 from processors.portable import compiled, exp, expm1, log1p
 from processors.predictors import scores
+from processors.remembering import remembered
 
 _LINKS: tuple[str, ...] = get_args(Hazard.model_fields["link"].annotation)
 _CLOGLOG, _LOGIT, _PROBIT, _ODDS, _TIME = map(_LINKS.index, ("cloglog", "logit", "probit", "odds", "time"))
@@ -88,17 +89,17 @@ def _intensities(
     for row in range(len(scores)):
         for scenario in range(len(macro)):
             score, factor, piece, rate, at_risk = np.nan, 1.0, -1, 0.0, 1.0
+            at = clock[row] // step
             for ahead in range(months[row]):
                 month = clock[row] + ahead
-                now = (
-                    scores[row, min(month // step, last_score)] + macro[scenario, min(ahead // 12, macro.shape[1] - 1)]
-                )
+                at += month == (at + 1) * step
+                now = scores[row, min(at, last_score)] + macro[scenario, min(ahead // 12, macro.shape[1] - 1)]
                 if now != score:
                     score, factor, piece = now, exp(max(min(now, _LARGEST_SCORE), -_LARGEST_SCORE)), -1
                 if link >= _ODDS:
                     rate = _spent(baseline, link, step, month + 1, factor) - _spent(baseline, link, step, month, factor)
-                elif piece != min(month // step, len(baseline) - 1):
-                    piece = min(month // step, len(baseline) - 1)
+                elif piece != min(at, len(baseline) - 1):
+                    piece = min(at, len(baseline) - 1)
                     if link == _CLOGLOG:
                         rate = baseline[piece, 0] * factor
                     elif link == _LOGIT:

@@ -161,6 +161,9 @@ def _cumulative_pd(hazards: Hazards, weights: Floats, months: Ints, annualised: 
         first, end, weighted, whole = min(elapsed[row] // step, last), elapsed[row] + months[row], 0.0, 0.0
         for scenario in range(len(weights)):
             at, month, survival = first, elapsed[row], 1.0
+            while step == 1 and month < min(end, last):
+                survival *= 1.0 - default[curve[row], scenario, month]
+                at = month = month + 1
             while month < end:
                 until = end if at == last else min((at + 1) * step, end)
                 survival *= _power(1.0 - default[curve[row], scenario, at], until - month)

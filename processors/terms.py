@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from processors.columns import ABSENT, Flags, Floats, Ints, Rows, Texts, map_texts
+from processors.columns import ABSENT, Flags, Floats, Ints, Rows, Table, Texts, map_texts
 from processors.event import REPAYMENTS, REVOLVING
 from processors.events import Events
 from processors.pack import Pack
+from processors.remembering import remembered
 
 
 @dataclass
@@ -25,14 +26,12 @@ class Terms:
 
 
 def resolve_terms(events: Events, pack: Pack) -> Terms:
-    segments = list(pack.segments.values())
-    index = map_texts(events.segment, list(pack.segments).index)
+    index, usual = map_texts(events.segment, list(pack.segments).index), _segment_values(pack)
 
     def default(name: str) -> NDArray[Any]:
-        return np.array([getattr(segment, name) for segment in segments])[index]
+        return usual[name][index]
 
-    usual_repayment = np.array([REPAYMENTS.index(segment.repayment) for segment in segments])[index]
-    repayment = np.where(events.repayment == ABSENT, usual_repayment, events.repayment)
+    repayment = np.where(events.repayment == ABSENT, default("repayment"), events.repayment)
     term = np.where(events.remaining_term == ABSENT, default("remaining_term"), events.remaining_term)
     drawn = np.maximum(events.balance, 0)
     undrawn = np.where(repayment == REVOLVING, np.maximum(events.limit - drawn, 0), 0) * default("ccf")
@@ -47,6 +46,14 @@ def resolve_terms(events: Events, pack: Pack) -> Terms:
         pd_12m=first_known(events.pd_12m, rating_pd(events.rating, pack), default("pd_12m")),
         lgd=first_known(events.lgd, security.lgd(exposure) if security else default("lgd")),
     )
+
+
+@remembered
+def _segment_values(pack: Pack) -> Table:
+    segments = pack.segments.values()
+    names = ("remaining_term", "ccf", "lgd", "interest_rate", "pd_12m")
+    values = {name: np.array([getattr(segment, name) for segment in segments]) for name in names}
+    return values | {"repayment": np.array([REPAYMENTS.index(segment.repayment) for segment in segments])}
 
 
 def first_known(values: Floats, *fallbacks: Floats) -> Floats:
