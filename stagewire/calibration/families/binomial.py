@@ -40,13 +40,6 @@ def regress(
     return coefficients, errors
 
 
-def monthly_trials(panel: Panel, events: Flags) -> Floats:
-    """Months in which the event could have come. Within a month, default comes before prepayment."""
-    return np.select(
-        [events | panel.prepays, panel.defaults], [(panel.months + 1) / 2, (panel.months - 1) / 2], panel.months
-    )
-
-
 def age_bands(panel: Panel, events: Flags) -> Ints:
     """The first month of each band: half-years of age, pooled where events are few."""
     width = max(6, panel.step)

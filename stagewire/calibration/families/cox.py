@@ -46,7 +46,7 @@ def _cause(panel: Panel, inputs: Inputs, events: Flags) -> tuple[Hazard, Design,
         design.check(errors)
 
     # Breslow's estimate at a score of 0. lifelines gives it only at the mean of its own rows.
-    risk, size = np.exp(matrix @ coefficients), panel.stop.max() + 1
+    risk, size = np.exp(matrix @ coefficients) * panel.trials(events) / panel.months, panel.stop.max() + 1
     risk_by_age = np.cumsum(np.bincount(panel.start, risk, size) - np.bincount(panel.stop, risk, size))
     ages, counts = np.unique(panel.stop[events], return_counts=True)
     baseline = monthly_baseline(panel, ages, np.cumsum(counts / risk_by_age[ages - 1]))

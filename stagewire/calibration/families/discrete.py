@@ -15,7 +15,6 @@ from stagewire.calibration.families.binomial import (
     age_bands,
     banded_baseline,
     indicators,
-    monthly_trials,
     regress,
 )
 from stagewire.calibration.families.design import Design, Inputs, design_of
@@ -54,7 +53,7 @@ def _cause(
 ) -> tuple[Hazard, Design, Floats, Floats]:
     design, size = design_of(panel, inputs, events), len(ages)
     matrix = np.column_stack([indicators(panel.start, ages), design.matrix])
-    values, errors = regress(matrix, events, monthly_trials(panel, events), link)
+    values, errors = regress(matrix, events, panel.trials(events), link)
     design.check(errors[size:])
     hazard = Hazard(link=link, baseline=banded_baseline(ages, values[:size], link), **design.effects(values[size:]))
     return hazard, design, values[size:], errors[size:]

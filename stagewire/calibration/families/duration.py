@@ -27,7 +27,12 @@ def duration(panel: Panel) -> Fit:
     rates = moves.tally(moves.origin, moves.target) / years
     np.fill_diagonal(rates, 0)
     np.fill_diagonal(rates, -rates.sum(axis=1))
-    return _monthly(Chain(moves.states, rates))
+    fit = _monthly(Chain(moves.states, rates))
+    if panel.step > 3:
+        fit.notes.append(
+            f"Reports {panel.step} months apart hide when moves come, which lowers high PDs. Prefer cohort."
+        )
+    return fit
 
 
 def generator_of(chain: Chain, step: int = 12, regularise: bool = False) -> Fit:

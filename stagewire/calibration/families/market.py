@@ -6,6 +6,8 @@ Merton      equity E = V N(d1) - B exp(-r T) N(d2)  and  sE E = N(d1) sV V  give
 Spreads     PD(t) = 1 - exp(-spread(t) t / (1 - recovery))
 """
 
+from collections import Counter
+
 import numpy as np
 import polars as pl
 from scipy.optimize import brentq
@@ -15,7 +17,7 @@ from processors.columns import Floats
 from processors.errors import StagewireError
 from processors.forms import CurvesForm
 from stagewire.calibration.families.fit import Fit, estimating, percent, rounded
-from stagewire.calibration.families.tables import numbers_in
+from stagewire.calibration.families.tables import names_in, numbers_in
 from stagewire.findings import Listing
 
 KEYS = ("borrower_id", "account_id", "rating")
@@ -26,7 +28,7 @@ _LONGEST_YEARS = 50
 def merton(table: pl.DataFrame, source: str) -> Fit:
     """The formula holds to the debt's maturity, and beyond it the mean hazard up to then."""
     by, names = _names(table, source)
-    if twice := [name for at, name in enumerate(names) if name in names[:at]]:
+    if twice := [name for name, rows in Counter(names).items() if rows > 1]:
         raise StagewireError(f"{source}: {twice[0]} has more than one row")
     equity, debt = (numbers_in(table, source, name, 0.01) for name in ("equity", "debt"))
     volatility, rate = numbers_in(table, source, "equity_volatility", 0.001, 5), _risk_free(table, source)
@@ -115,10 +117,7 @@ def _names(table: pl.DataFrame, source: str) -> tuple[str, list[str]]:
     by = next((key for key in KEYS if key in table.columns), None)
     if by is None:
         raise StagewireError(f"{source} needs a column that says whose each row is: {', '.join(KEYS)}")
-    names = [(name or "").strip() for name in table[by]]
-    if "" in names:
-        raise StagewireError(f"{source}: {by} in data row {names.index('') + 1} is empty")
-    return by, names
+    return by, names_in(table[by], source)
 
 
 def _form(by: str, years: Floats, cumulative_hazards: dict[str, Floats]) -> CurvesForm:

@@ -7,7 +7,7 @@ from processors.columns import Floats
 from processors.errors import StagewireError
 from processors.mapping import column_key
 from stagewire.calibration.families.chain import MOST_STATES, Chain
-from stagewire.calibration.families.tables import numbers_in
+from stagewire.calibration.families.tables import names_in, numbers_in
 
 ROUNDING = 0.002
 """How far a printed row may be from summing to 1."""
@@ -18,7 +18,8 @@ def is_matrix(table: pl.DataFrame) -> bool:
     """Most of the names down its side are also along its top."""
     if table.is_empty() or table.drop("years", strict=False).width < 3:
         return False
-    names = {column_key(name) for name in _row_names(table)}
+    side = table.drop("years", strict=False).to_series()
+    names = {column_key(f"{name:g}" if isinstance(name, float) else name or "") for name in side}
     return 2 * len(names & {column_key(header) for header in table.columns[1:]}) >= len(names)
 
 
@@ -70,13 +71,8 @@ def _read(table: pl.DataFrame, source: str) -> tuple[list[str], dict[str, Floats
     unit = 100 if np.median(np.sum(list(columns.values()), axis=0)) > 10 else 1
     outcomes = [key for key in columns if key not in (*_WITHDRAWN, "prepaid")]
     default = next((key for key in outcomes if key in _DEFAULT), outcomes[-1])
-    names = _row_names(table)
+    names = names_in(cells.to_series(), source)
     for name, stays in zip(names, columns[default] / unit, strict=True):
         if column_key(name) == default and stays < 1 - ROUNDING:
             raise StagewireError(f"{source}: {name} is taken as default, so its row must stay there or be left out")
     return names, {key: values / unit for key, values in columns.items()}, default
-
-
-def _row_names(table: pl.DataFrame) -> list[str]:
-    side = table.drop("years", strict=False).to_series()
-    return [f"{name:g}" if isinstance(name, float) else (name or "").strip() for name in side]

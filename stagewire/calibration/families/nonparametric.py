@@ -23,16 +23,19 @@ from stagewire.findings import Listing
 
 def kaplan_meier(panel: Panel) -> Fit:
     seen = _without_thin_ages(panel)
+    weights = np.where(seen.prepays, seen.trials(seen.defaults) / seen.months, 1.0)
     with estimating():
-        survival = KaplanMeierFitter().fit(seen.stop, seen.defaults, entry=seen.start).survival_function_.iloc[:, 0]
+        fitter = KaplanMeierFitter().fit(seen.stop, seen.defaults, entry=seen.start, weights=weights)
+        survival = fitter.survival_function_.iloc[:, 0]
         return _curve(monthly_baseline(panel, survival.index.to_numpy(), -np.log(survival.to_numpy())))
 
 
 def nelson_aalen(panel: Panel) -> Fit:
     seen = _without_thin_ages(panel)
+    weights = np.where(seen.prepays, seen.trials(seen.defaults) / seen.months, 1.0)
     with estimating():
-        fitter = NelsonAalenFitter(nelson_aalen_smoothing=False).fit(seen.stop, seen.defaults, entry=seen.start)
-    hazard = fitter.cumulative_hazard_.iloc[:, 0]
+        fitter = NelsonAalenFitter(nelson_aalen_smoothing=False)
+        hazard = fitter.fit(seen.stop, seen.defaults, entry=seen.start, weights=weights).cumulative_hazard_.iloc[:, 0]
     return _curve(monthly_baseline(panel, hazard.index.to_numpy(), hazard.to_numpy()))
 
 
@@ -44,7 +47,8 @@ def life_table(panel: Panel) -> Fit:
     years = (failed - 1) // 12
     defaults = np.bincount(years, minlength=year_of[-1] + 1)
     rest_of_year = np.bincount(years, 12 * (years + 1) - failed, len(defaults))
-    exposed = (np.bincount(year_of, accounts) + rest_of_year) / 12
+    since_prepaid = np.bincount((panel.stop - 1) // 12, panel.prepays * (panel.months - panel.trials(panel.defaults)))
+    exposed = (np.bincount(year_of, accounts) + rest_of_year - since_prepaid) / 12
     rates = np.minimum(np.divide(defaults, exposed, out=np.zeros(len(exposed)), where=exposed > 0), 1 - 1e-12)
 
     fit = _curve(with_gaps_filled(-np.log1p(-rates[year_of]) / 12, accounts))

@@ -86,6 +86,11 @@ class Panel:
         """Months at risk. An exit falls at some unknown time within its interval, so half way on average."""
         return np.where(self.defaults | self.prepays, self.months / 2, self.months)
 
+    def trials(self, events: Flags) -> Floats:
+        """Months in which the event could have come. Within a month, default comes before prepayment."""
+        to_exit = (self.months + 1) / 2
+        return np.select([events | self.prepays, self.defaults], [to_exit, to_exit - 1], self.months)
+
     def values(self, name: str) -> Floats | Texts:
         """An input as the worker reads it: numbers where all that are given are numbers, and otherwise texts."""
         if name not in self._inputs:
@@ -136,16 +141,17 @@ class Panel:
 
 
 def read_panel(tape: Tape, default_days: int, segment: str | None = None) -> Panel:
-    slices = list(in_month_order(tape, Model.of(load_pack(FLAT_PACK)), current_month()))
-    rejected = [each for part in slices for each in part.rejected]
+    parts, rejected = [], []
+    for part in in_month_order(tape, Model.of(load_pack(FLAT_PACK)), current_month()):
+        parts.append(vars(part.events))
+        rejected += part.rejected
     first = f"The first is {rejected[0].origin}: {rejected[0].reason}" if rejected else ""
-    if not any(len(part.events) for part in slices):
+    if not any(len(part["period"]) for part in parts):
         raise StagewireError(f"the tape has no valid event. {first}".strip())
     if rejected:
         log.warning("%s rows are invalid and left out of the fit. %s", f"{len(rejected):,}", first)
-    names = [column.name for column in Events.columns()]
-    events = Events(**{name: np.concatenate([getattr(part.events, name) for part in slices]) for name in names})
-    panel = panel_of(events, default_days)
+    events = Events(**{name: np.concatenate([part.pop(name) for part in parts]) for name in list(parts[0])})
+    panel = _intervals(events, default_days)
     if segment is not None:
         segments = ", ".join(sorted(set(panel.opening.segment.tolist())))
         panel = panel.take(panel.opening.segment == segment)
@@ -159,13 +165,15 @@ def read_panel(tape: Tape, default_days: int, segment: str | None = None) -> Pan
     return panel
 
 
-def panel_of(events: Events, default_days: int) -> Panel:
+def _intervals(events: Events, default_days: int) -> Panel:
     ids: dict[str, int] = {}
     account = np.array([ids.setdefault(name, len(ids)) for name in events.account_id.tolist()])
     # A month stands as its highest revision, and as the first of equal ones, which is the one that a run accepts.
     order = np.lexsort((-events.revision, events.period, account))
     order = order[np.r_[True, (np.diff(account[order]) != 0) | (np.diff(events.period[order]) != 0)]]
-    events, account = events.take(order), account[order]
+    account = account[order]
+    for name, values in vars(events).items():  # in place, so that a long tape is not held twice
+        setattr(events, name, values[order])
 
     first = np.searchsorted(account, account)
     stated = events.origination_period[first]

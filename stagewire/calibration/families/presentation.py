@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from processors.columns import Floats, full
+from processors.errors import StagewireError
 from processors.events import Events
 from processors.forms import CurvesForm, HazardForm, MatrixForm
 from processors.periods import parse_period
@@ -17,6 +18,7 @@ from stagewire.findings import Findings, Listing
 YEARS = (1, 2, 3, 5, 10)
 _ANY_MONTH = parse_period("2000-01")
 _MOST_LINES = 30
+_MOVING = {"days_past_due", "payments_in_arrears", "arrears", "age", "remaining_term"}
 
 
 def present(family: str, fit: Fit, out: Path | None, observed: dict[tuple[str, int], float] | None = None) -> Findings:
@@ -46,10 +48,10 @@ def describe_history(fit: Fit, panel: Panel) -> None:
     if isinstance(fit.form, HazardForm) and fit.form.clock == "age":
         if not counts["late_entries"]:
             fit.notes.append("Ages count from each account's first report. For older loans, give origination_period.")
-        if {each.input for each in fit.form.predictors} & {"days_past_due", "payments_in_arrears", "arrears"}:
+        if moving := sorted({each.input for each in fit.form.predictors} & _MOVING):
             fit.notes.append(
-                "This model holds arrears at today's value for life, so it understates the PD of accounts without "
-                "any. Prefer roll-rates, or logit with --per-horizon."
+                f"This model holds {moving[0]} at today's value for life, which misstates later PDs. "
+                "Prefer logit with --per-horizon, or for arrears roll-rates."
             )
 
 
@@ -77,6 +79,8 @@ def _beside(fit: Fit, fitted: dict[str, Floats], years: list[int], observed: dic
         for name in fitted
         if any((name, year) in observed for year in years)
     }
+    if not fit.result["observed_pd"]:
+        raise StagewireError(f"--observed has none of the matrix's grades, which are {', '.join(fitted)}")
     rows = [
         (name, kind, *map(percent, values))
         for name, seen in fit.result["observed_pd"].items()

@@ -5,6 +5,15 @@ import polars as pl
 
 from processors.columns import Floats
 from processors.errors import StagewireError
+from processors.event import MAX_TEXT_CHARACTERS
+
+
+def names_in(cells: pl.Series, source: str) -> list[str]:
+    names = [f"{name:g}" if isinstance(name, float) else (name or "").strip() for name in cells]
+    for row, name in enumerate(names, 1):
+        if not 0 < len(name) <= MAX_TEXT_CHARACTERS:
+            raise StagewireError(f"{source}: data row {row} needs a name of 1 to {MAX_TEXT_CHARACTERS} characters")
+    return names
 
 
 def numbers_in(

@@ -19,7 +19,6 @@ from stagewire.calibration.families.binomial import (
     age_bands,
     banded_baseline,
     indicators,
-    monthly_trials,
     regress,
 )
 from stagewire.calibration.families.design import Design, Inputs, band_of, bands, design_of
@@ -76,7 +75,7 @@ def _decompose(panel: Panel, design: Design, link: Link, period: _Effect | None)
     if len(cohort.firsts) < 2:
         raise FitFailedError(f"it needs two years of origination with {LEAST_EVENTS} defaults each")
     blocks = [indicators(panel.start, ages), cohort.matrix, design.matrix, *([period.matrix] if period else [])]
-    found = regress(np.column_stack(blocks), panel.defaults, monthly_trials(panel, panel.defaults), link)
+    found = regress(np.column_stack(blocks), panel.defaults, panel.trials(panel.defaults), link)
     edges = np.cumsum([block.shape[1] for block in blocks[:3]])
     (life, quality, coefficients, environment), errors = np.split(found[0], edges), np.split(found[1], edges)[2]
     design.check(errors)

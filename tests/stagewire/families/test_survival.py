@@ -182,12 +182,14 @@ def test_run_provides_the_true_pd_of_a_curve_by_age_from_a_monthly_or_quarterly_
     assert provisioned(cli, model, LOANS) == approx(truth, rel=0.1)
 
 
-@pytest.mark.parametrize("family", ["cox", "cloglog", "weibull", "competing-logit"])
-def test_a_quarterly_tape_gives_monthly_hazards(family):
-    fitted = SURVIVAL[family](panel_from(tape_of(constant, prepaying, accounts=5000, every=3)), Inputs(["x"]))
-    assert_recovers(fitted.result["coefficients"], x=0.6)
-    at_zero = np.exp(-0.6 * fitted.form.predictors[0].centre)
-    assert np.mean(fitted.form.baseline[:24]) * at_zero == approx(0.015, rel=0.1)
+@cache
+def quarterly_panel():
+    return panel_from(survival_tape(lambda m: 0.015, lambda m: 0.08, accounts=25_000, months=12, oldest=0, every=3))
+
+
+@pytest.mark.parametrize("family", ["kaplan-meier", "nelson-aalen", "life-table", "cox", "weibull", "competing-logit"])
+def test_a_quarterly_tape_gives_monthly_hazards_although_many_prepay_between_reports(family):
+    assert np.mean(SURVIVAL[family](quarterly_panel(), Inputs()).form.baseline[:9]) == approx(0.015, rel=0.05)
 
 
 @pytest.mark.parametrize("family", ["cox", "cloglog"])
