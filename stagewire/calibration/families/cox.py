@@ -12,6 +12,7 @@ from lifelines import CoxTimeVaryingFitter
 from processors.columns import Flags, Floats
 from processors.forms import Hazard, HazardForm
 from stagewire.calibration.families.baseline import monthly_baseline, tail_note
+from stagewire.calibration.families.binomial import regress
 from stagewire.calibration.families.design import Design, Inputs, design_of
 from stagewire.calibration.families.fit import Fit, estimating
 from stagewire.calibration.families.panel import Panel
@@ -39,8 +40,11 @@ def _cause(panel: Panel, inputs: Inputs, events: Flags) -> tuple[Hazard, Design,
     design = design_of(panel, inputs, events)
     matrix, coefficients, errors = design.matrix, np.zeros(0), np.zeros(0)
     if design.columns:
+        # From the exponential model: started at 0, Newton's steps overshoot on an input as strong as arrears.
+        start = regress(np.column_stack([np.ones(len(panel)), matrix]), events, panel.trials(events), "cloglog")[0][1:]
         with estimating():
-            fitter = CoxTimeVaryingFitter().fit(spells(panel, matrix, events, panel.stop), event_col="event")
+            frame = spells(panel, matrix, events).reset_index(drop=True)
+            fitter = CoxTimeVaryingFitter().fit(frame, event_col="event", initial_point=start * matrix.std(axis=0))
         coefficients = fitter.params_.to_numpy() / matrix.std(axis=0)
         errors = fitter.standard_errors_.to_numpy() / matrix.std(axis=0)
         design.check(errors)

@@ -16,7 +16,7 @@ from stagewire.calibration.families.design import Design, Inputs, design_of
 from stagewire.calibration.families.fit import Fit, FitFailedError, estimating
 from stagewire.calibration.families.panel import Panel
 from stagewire.calibration.families.parametric import BASELINE_MONTHS, baseline_of
-from stagewire.calibration.families.spells import spells
+from stagewire.calibration.families.spells import spells_in_continuous_time
 
 _PRIOR_DEVIATION = 2.5
 """Of the change in the log odds of cure for one standard deviation of an input."""
@@ -41,21 +41,21 @@ class _CureFitter(ParametricRegressionFitter):
         return log_shape + log_cumulative - anp.log(months) - anp.logaddexp(0.0, cure + anp.exp(log_cumulative))
 
     def _add_penalty(self, params: Any, mean_loss: Any) -> Any:
-        return mean_loss + anp.sum(params["cure_"][1:] ** 2) / (2 * _PRIOR_DEVIATION**2 * self._n_examples)
+        return mean_loss + anp.sum(params["cure_"][1:] ** 2) / (2 * _PRIOR_DEVIATION**2 * self.weights.sum())
 
 
 def mixture_cure(panel: Panel, inputs: Inputs) -> Fit:
     design = design_of(panel, inputs, panel.defaults)
     incidence = Design(design.rows, [column for column in design.columns if not column.is_macro])
     matrix, size = design.matrix, len(incidence.columns)
-    frame = spells(panel, matrix, panel.defaults, panel.start + panel.at_risk())
+    frame = spells_in_continuous_time(panel, matrix)
     # Time in units of the mean age at default, so that zeros are a fair start for every parameter.
     unit = panel.stop[panel.defaults].mean()
     frame[["start", "stop"]] /= unit
     terms = ["1", *(f"x{at}" for at in range(matrix.shape[1]))]
     formulas = {"cure_": " + ".join(terms[: size + 1]), "shape_": "1", "timing_": " + ".join(terms)}
     with estimating():
-        fitter = _CureFitter().fit(frame, "stop", "event", regressors=formulas, entry_col="start")
+        fitter = _CureFitter().fit(frame, "stop", "event", regressors=formulas, entry_col="start", weights_col="weight")
 
     cure, timing = fitter.params_["cure_"].to_numpy(), fitter.params_["timing_"].to_numpy()
     cured, shape = float(1 / (1 + np.exp(-cure[0]))), float(np.exp(fitter.params_["shape_"].iloc[0]))

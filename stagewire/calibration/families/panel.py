@@ -82,10 +82,6 @@ class Panel:
     def last(self) -> Ints:
         return np.searchsorted(self.account, self.account, "right") - 1
 
-    def at_risk(self) -> Floats:
-        """Months at risk. An exit falls at some unknown time within its interval, so half way on average."""
-        return np.where(self.defaults | self.prepays, self.months / 2, self.months)
-
     def trials(self, events: Flags) -> Floats:
         """Months in which the event could have come. Within a month, default comes before prepayment."""
         to_exit = (self.months + 1) / 2

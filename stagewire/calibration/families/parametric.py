@@ -19,7 +19,7 @@ from processors.forms import HazardForm
 from stagewire.calibration.families.design import Design, Inputs, design_of
 from stagewire.calibration.families.fit import Fit, FitFailedError, estimating, rounded
 from stagewire.calibration.families.panel import Panel
-from stagewire.calibration.families.spells import spells
+from stagewire.calibration.families.spells import spells_in_continuous_time
 
 Distribution = Literal["lognormal", "loglogistic", "weibull"]
 
@@ -72,13 +72,13 @@ def _proportional(estimate: _Estimate, distribution: Distribution, title: str) -
 
 def _estimate(panel: Panel, inputs: Inputs, distribution: Distribution) -> _Estimate:
     design = design_of(panel, inputs, panel.defaults)
-    matrix, stop = design.matrix, panel.start + panel.at_risk()
+    matrix = design.matrix
     fitter_type, location, spread, sign = _FITTERS[distribution]
     # From the exponential model. lifelines' own start ignores late entry, and strays when most spells enter late.
     start = np.r_[np.zeros(matrix.shape[1]), np.log(panel.months.sum() / panel.defaults.sum()), 0.0]
     with estimating():
-        frame = spells(panel, matrix, panel.defaults, stop)
-        fitter = fitter_type().fit(frame, "stop", "event", entry_col="start", initial_point=start)
+        frame = spells_in_continuous_time(panel, matrix)
+        fitter = fitter_type().fit(frame, "stop", "event", entry_col="start", weights_col="weight", initial_point=start)
     keys = [*((location, f"x{at}") for at in range(matrix.shape[1])), (spread, "Intercept")]
     units = np.r_[1 / matrix.std(axis=0), sign]
     values = fitter.params_[keys].to_numpy() * units

@@ -30,6 +30,10 @@ def present(family: str, fit: Fit, out: Path | None, observed: dict[tuple[str, i
     fit.add_shares("cumulative_pd", "Cumulative PD, by years ahead", "", [str(year) for year in years], at_years)
     if observed:
         fit.listings.append(_beside(fit, at_years, years, observed))
+    if safe := [name for name, curve in curves.items() if not curve.any()]:
+        fit.notes.append(
+            f"Check the data: the PD of {', '.join(safe[:10])} is 0 for life, so nothing is provided for it."
+        )
     if out:
         out.write_text(fit.form.model_dump_json(exclude_none=True) + "\n", encoding="utf-8")
         fit.notes.append(f'Name the model in a segment of a pack: term_structure = {{ file = "{out.name}" }}')

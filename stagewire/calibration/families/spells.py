@@ -3,13 +3,27 @@
 import numpy as np
 import pandas as pd
 
-from processors.columns import Flags, Floats, Ints
+from processors.columns import Flags, Floats
 from stagewire.calibration.families.panel import Panel
 
+_MOMENTS = (1 / 6, 1 / 2, 5 / 6)
 
-def spells(panel: Panel, matrix: Floats, events: Flags, stop: Floats | Ints) -> pd.DataFrame:
+
+def spells(panel: Panel, matrix: Floats, events: Flags) -> pd.DataFrame:
     """Columns `start`, `stop`, `event`, and the inputs as x0, x1 and so on, each in its standard deviations."""
     changes = (np.diff(panel.account) != 0) | (np.diff(matrix, axis=0) != 0).any(axis=1)
     first, last = np.r_[True, changes], np.r_[changes, True]
-    frame = pd.DataFrame(matrix[first] / matrix.std(axis=0)).add_prefix("x")
-    return frame.assign(start=panel.start[first] * 1.0, stop=stop[last] * 1.0, event=events[last])
+    frame = pd.DataFrame(matrix[first] / matrix.std(axis=0), np.flatnonzero(last)).add_prefix("x")
+    return frame.assign(start=panel.start[first] * 1.0, stop=panel.stop[last] * 1.0, event=events[last])
+
+
+def spells_in_continuous_time(panel: Panel, matrix: Floats) -> pd.DataFrame:
+    """With a column `weight`. An exit came at some time between two reports, so it is spread over three moments.
+
+    Its midpoint alone would show a hazard of 0 at the youngest ages, and so bend the curve of a quarterly tape.
+    """
+    frame = spells(panel, matrix, panel.defaults)
+    leaves = (panel.defaults | panel.prepays)[frame.index]
+    exits = frame[leaves].assign(weight=1 / len(_MOMENTS))
+    spread = (exits.assign(stop=exits["stop"] - share * panel.months[exits.index]) for share in _MOMENTS)
+    return pd.concat([frame[~leaves].assign(weight=1.0), *spread], ignore_index=True)

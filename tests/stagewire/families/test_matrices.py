@@ -120,6 +120,10 @@ def test_roll_rates_are_recovered_with_prepayment_and_run(cli, fit, model):
     assert provisioned(cli, model, loans) == approx(expected, abs=1e-8)
 
 
+def test_a_state_from_which_no_path_leads_to_default_is_pointed_out(fit):
+    assert "the PD of A is 0 for life" in fit("cohort", "from,A,B,D\nA,1,0,0\nB,0.1,0.8,0.1\n")["notes"][0]
+
+
 def test_roll_rates_may_be_given_as_a_table(cli, fit, model):
     fit(
         "roll-rates",
