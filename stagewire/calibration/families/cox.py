@@ -42,9 +42,10 @@ def _cause(panel: Panel, inputs: Inputs, events: Flags) -> tuple[Hazard, Design,
     if design.columns:
         # From the exponential model: started at 0, Newton's steps overshoot on an input as strong as arrears.
         start = regress(np.column_stack([np.ones(len(panel)), matrix]), events, panel.trials(events), "cloglog")[0][1:]
+        frame = spells(panel, matrix, events).reset_index(drop=True)
+        start *= matrix.std(axis=0) * frame.filter(like="x").std().to_numpy()  # lifelines standardises once more
         with estimating():
-            frame = spells(panel, matrix, events).reset_index(drop=True)
-            fitter = CoxTimeVaryingFitter().fit(frame, event_col="event", initial_point=start * matrix.std(axis=0))
+            fitter = CoxTimeVaryingFitter().fit(frame, event_col="event", initial_point=start)
         coefficients = fitter.params_.to_numpy() / matrix.std(axis=0)
         errors = fitter.standard_errors_.to_numpy() / matrix.std(axis=0)
         design.check(errors)

@@ -6,7 +6,8 @@ import pandas as pd
 from processors.columns import Flags, Floats
 from stagewire.calibration.families.panel import Panel
 
-_MOMENTS = (1 / 6, 1 / 2, 5 / 6)
+_MOMENTS = (0.11, 0.5, 0.89)
+"""Three points that have the mean, and the mean logarithm, of a time that is uniform from 0 to 1."""
 
 
 def spells(panel: Panel, matrix: Floats, events: Flags) -> pd.DataFrame:
@@ -18,12 +19,12 @@ def spells(panel: Panel, matrix: Floats, events: Flags) -> pd.DataFrame:
 
 
 def spells_in_continuous_time(panel: Panel, matrix: Floats) -> pd.DataFrame:
-    """With a column `weight`. An exit came at some time between two reports, so it is spread over three moments.
+    """With a column `weight`. A default came at some time between two reports, so it is spread over three moments.
 
     Its midpoint alone would show a hazard of 0 at the youngest ages, and so bend the curve of a quarterly tape.
     """
     frame = spells(panel, matrix, panel.defaults)
-    leaves = (panel.defaults | panel.prepays)[frame.index]
-    exits = frame[leaves].assign(weight=1 / len(_MOMENTS))
-    spread = (exits.assign(stop=exits["stop"] - share * panel.months[exits.index]) for share in _MOMENTS)
-    return pd.concat([frame[~leaves].assign(weight=1.0), *spread], ignore_index=True)
+    frame["stop"] -= (panel.prepays * (panel.months - panel.trials(panel.defaults)))[frame.index]
+    defaults = frame[frame["event"]].assign(weight=1 / len(_MOMENTS))
+    spread = (defaults.assign(stop=defaults["stop"] - share * panel.months[defaults.index]) for share in _MOMENTS)
+    return pd.concat([frame[~frame["event"]].assign(weight=1.0), *spread], ignore_index=True)

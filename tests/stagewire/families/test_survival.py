@@ -261,6 +261,12 @@ def test_age_period_cohort_tells_a_bad_vintage_from_a_bad_year(cli, fit, model):
     assert provisioned(cli, model, [loan], economy) == approx([truth], rel=0.1)
 
 
+def test_cox_converges_on_a_rare_input_that_multiplies_the_hazard_by_160():
+    panel = panel_from(survival_tape(lambda m: np.where(m.x > 2, 0.15, 0.001), oldest=0, months=24))
+    panel.opening.watchlist = panel.values("feature.x") > 2
+    assert_recovers(SURVIVAL["cox"](panel, Inputs(["watchlist"])).result["coefficients"], watchlist=np.log(162))
+
+
 def test_text_inputs_get_a_level_each_and_one_without_defaults_joins_the_safest(fit):
     grades = ["B"] * 300 + ["C"] * 100 + ["A"] * 100 + ["AAA"] * 100 + ["rare"]
     defaulted = [
