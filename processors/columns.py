@@ -40,14 +40,22 @@ def full(rows: int, value: bool | int | float | str) -> NDArray[Any]:
     return array
 
 
+def shared(texts: Texts) -> tuple[list[str], Ints]:
+    """The objects that a column is made of, and each row's position among them. Equal texts may be listed twice."""
+    addresses = texts.tobytes()
+    if addresses == addresses[:8] * len(texts):
+        return texts[:1].tolist(), np.zeros(len(texts), np.int64)
+    position, first = group_rows([texts])
+    return texts[first].tolist(), position
+
+
 def distinct(texts: Texts) -> tuple[list[str], Ints]:
     """The distinct texts in order of appearance, and each row's position among them."""
-    group, first = group_rows([texts])
-    found = texts[first].tolist()
+    found, position = shared(texts)
     if len(names := list(dict.fromkeys(found))) == len(found):
-        return names, group
-    position = dict(zip(names, range(len(names)), strict=True))
-    return names, np.fromiter(map(position.__getitem__, found), np.int64, len(found))[group]
+        return names, position
+    number = dict(zip(names, range(len(names)), strict=True))
+    return names, np.fromiter(map(number.__getitem__, found), np.int64, len(found))[position]
 
 
 def map_texts(texts: Texts, function: Callable[[str], Any], dtype: Any = np.int64) -> NDArray[Any]:
@@ -57,7 +65,10 @@ def map_texts(texts: Texts, function: Callable[[str], Any], dtype: Any = np.int6
 
 
 def select(table: Table, rows: Rows) -> Table:
-    return {name: values[rows] for name, values in table.items()}
+    if isinstance(rows, slice):
+        return {name: values[rows] for name, values in table.items()}
+    numbers = np.flatnonzero(rows) if np.asarray(rows).dtype == np.bool_ else rows
+    return {name: values.take(numbers, 0) for name, values in table.items()}
 
 
 @dataclass

@@ -16,6 +16,8 @@ _ROLES = list(DEFAULT_CHART)
 def account_entries(movements: Table, model: Model) -> Table:
     """An entry for each movement that posts anything, unless its pack sums the journal by segment. A row per line."""
     summed = is_summed(movements, model)
+    if summed.all():
+        return {"entry_id": np.zeros(0, object)}
     if summed.any():
         movements = select(movements, np.flatnonzero(~summed))
     lines = journal_lines(movements, model)

@@ -106,6 +106,9 @@ def _gather_distinct(
     count = size = 0
     for row in range(len(starts)):
         start, length = starts[row], lengths[row]
+        if row and length == lengths[row - 1] and same_bytes(buffer, starts[row - 1], buffer, start, length):
+            position[row] = position[row - 1]
+            continue
         mixed = length
         for at in range(start, start + length - 8, 8):
             mixed = (mixed ^ mixed >> 32 ^ word_at(buffer, at)) * SPREAD

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from processors.columns import Ints, Texts, distinct
+from processors.columns import Ints, Texts, shared
 from processors.errors import StagewireError
 from processors.months import Months, States
 from processors.periods import NEVER
@@ -43,21 +43,26 @@ def decode_states(account_ids: Texts, stored: Sequence[bytes], since: Ints | Non
 
 def encode_states(stored: Sequence[bytes], changes: States, keep: int) -> list[bytes]:
     """The new bytes of each account, with at most `keep` months. They are empty for one that did not change."""
-    texts, size = [], sum(map(len, stored))
-    words, longest = np.empty((len(_STORED), len(changes.months)), np.int64), 0
+    buffer, bounds = joined(stored)
+    texts, size, longest = [buffer], len(buffer), 0
+    words = np.empty((len(_STORED), len(changes.months)), np.int64)
     for slot, (name, _, blank) in enumerate(_STORED):
         values = getattr(changes.months, name)
-        if isinstance(blank, str):
-            names, position = distinct(values)
-            texts.append("\0".join([*names, ""]).encode())
-            places = _places(texts[-1], size)
-            words[slot], size = places[position], size + len(texts[-1])
-            longest += int((words[slot] & packing.LENGTH).sum())
-        else:
+        if not isinstance(blank, str):
             words[slot] = values.view(np.int64) if isinstance(blank, float) else values
+            continue
+        names, position = shared(values)
+        if any(names):
+            data, ends = joined(list(map(str.encode, names)))
+            lengths = ends[1:] - ends[:-1]
+            words[slot] = (((ends[:-1] + size) << packing.START_SHIFT | lengths) * (lengths > 0))[position]
+            texts.append(data)
+            size, longest = size + len(data), longest + int(lengths[position].sum())
+        else:
+            words[slot] = 0
     given = (words != _BLANK_WORDS[:, None]).any(axis=1)
 
-    buffer, bounds = joined([*stored, *texts])
+    buffer = np.concatenate(texts)
     rows = words.shape[1] + len(stored)
     out = np.empty(2 * len(buffer) + longest + rows * (_MOST_BYTES_PER_NUMBER * len(_STORED) + 16), np.uint8)
     seen, ends = np.zeros(256, np.bool_), np.zeros(len(stored) + 1, np.int64)
@@ -65,15 +70,6 @@ def encode_states(stored: Sequence[bytes], changes: States, keep: int) -> list[b
     room = packing.Room(out, ends, np.tile(_SHAPE.blank, (3, 1)), seen, np.empty(257, np.int64))
     packing.pack(buffer, bounds, changes.counts, _TAGS[given], words, keep, _SHAPE, room)
     return pieces_of(out, ends)
-
-
-def _places(texts: bytes, offset: int) -> Ints:
-    """The word of each text, given that they end in NULs and will stand at this offset. An empty text's is 0."""
-    if len(texts) <= 1:
-        return np.zeros(1, np.int64)
-    ends = np.flatnonzero(np.frombuffer(texts, np.uint8) == 0)
-    lengths = np.diff(ends, prepend=-1) - 1
-    return ((ends - lengths + offset) << packing.START_SHIFT | lengths) * (lengths > 0)
 
 
 def _column(buffer: Bytes, words: Ints, blank: object) -> np.ndarray:

@@ -7,7 +7,7 @@ import nanoarrow
 import numpy as np
 from pydantic import BaseModel
 
-from processors.columns import Ints, Table, distinct, map_texts, select
+from processors.columns import Ints, Table, map_texts, select, shared
 from processors.event import Kind, kinds
 from processors.grouping import group_rows
 from processors.money import DECIMALS
@@ -52,7 +52,7 @@ def _encode(fields: dict[str, Kind], table: Table, scale: int) -> Iterator[bytes
 def _texts(values: np.ndarray, kind: Kind) -> tuple[Bytes, Ints, Ints]:
     """The distinct texts, the bounds between them, and each row's position among them."""
     if kind is Kind.TEXT:
-        names, position = distinct(values)
+        names, position = shared(values)
     else:
         position, first = group_rows([values])
         found = values[first].tolist()

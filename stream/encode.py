@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import BaseModel
 from pydantic_core import to_json
 
-from processors.columns import Ints, Table, distinct, map_texts, select
+from processors.columns import Ints, Table, map_texts, select, shared
 from processors.event import Kind, kinds
 from processors.grouping import group_rows
 from processors.money import DECIMALS, format_money
@@ -87,7 +87,7 @@ def _write(record: type[BaseModel], table: Table, ending: str, separators: Ints)
 
 def _as_json(values: np.ndarray, kind: Kind) -> Texts:
     if kind is Kind.TEXT:
-        names, position = distinct(values)
+        names, position = shared(values)
         if "\0".join(names).encode().translate(None, _PLAIN):
             return "\0".join(json.dumps(name, ensure_ascii=False) for name in names), position
         return '"' + '"\0"'.join(names) + '"', position

@@ -44,7 +44,7 @@ class Records:
     def starting_with(self, prefix: bytes) -> list[int]:
         buffer, bounds = self.joined
         rows = np.flatnonzero(np.diff(bounds) >= len(prefix))
-        for at, byte in enumerate(prefix):
+        for at, byte in reversed(list(enumerate(prefix))):  # JSON records all start alike
             if len(rows):
                 rows = rows[buffer[bounds[rows] + at] == byte]
         return list(rows.tolist())

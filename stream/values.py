@@ -5,6 +5,7 @@ has the rules and the reasons. Tests hold the two to the same result.
 """
 
 import re
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -91,6 +92,7 @@ def _texts(buffer: Bytes, starts: Ints, lengths: Ints, sure: Flags) -> Texts:
     return texts_at(buffer, starts, lengths * sure)
 
 
+@lru_cache(4096)
 def _month(text: str) -> int:
     return periods.parse_period(text) if re.fullmatch(periods.PATTERN, text) else ABSENT
 
