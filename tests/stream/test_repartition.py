@@ -3,10 +3,13 @@
 import json
 from collections import Counter
 
+import polars as pl
+
 from processors.adjustments import Adjustments
 from processors.model import Limits
 from state.controls import Activate, Adjust, Close, Install
 from stream import clients
+from stream.bulk import encode_events
 from stream.installation import create_topics, send_order
 from tests.support.books import event, pack, random_book
 from tests.support.logs import change
@@ -32,7 +35,8 @@ def test_the_new_installation_holds_the_same_book_and_carries_on(site, servers, 
 
     # In March 2024 this period was too far ahead, though it is not today.
     producer = clients.new_producer(site.settings)
-    producer.produce(site.settings.topic("events"), json.dumps(event(9, "AHEAD")), timestamp=1_709_290_000_000)
+    ahead = json.dumps(event(9, "AHEAD"))
+    producer.produce(site.settings.topic("events"), ahead, partition=site.owner("AHEAD"), timestamp=1_709_290_000_000)
     producer.flush()
     site.send([*early, *changes[:3], b"not JSON"], partition=0)
     send_order(site.settings, Adjust(adjustments=ADJUSTMENTS))
@@ -40,6 +44,7 @@ def test_the_new_installation_holds_the_same_book_and_carries_on(site, servers, 
     send_order(site.settings, Activate(pack=pack(name="second")))
     site.send([*late, event(1, "LATE"), early[0] | {"revision": 9, "balance": 77}])
 
+    site.send(encode_events(pl.DataFrame([event(5, f"BULK{n}") for n in range(8)]).cast(pl.String)), partition=1)
     send_order(site.settings, Close(period=months[5]))
 
     with Site(servers, tmp_path_factory.mktemp("new")) as new:
@@ -54,7 +59,7 @@ def test_the_new_installation_holds_the_same_book_and_carries_on(site, servers, 
         new.partitions = 6
         new.drain()
 
-        assert cli(*move, "--check", "--json").json == {"accounts": 42, "differences": []}
+        assert cli(*move, "--check", "--json").json == {"accounts": 50, "differences": []}
         assert as_rows(new.journal_lines()) == as_rows(site.journal_lines())
         assert as_rows(new.read("movements")) == as_rows(site.read("movements"))
         assert new.read("periods") == site.read("periods") != []
