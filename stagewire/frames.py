@@ -1,6 +1,6 @@
 """Output tables as data frames, with money and months written as on the topics."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from decimal import Decimal
 from typing import TypeVar
 
@@ -25,17 +25,18 @@ def schema_of(columns: Mapping[str, Kind]) -> dict[str, type[pl.DataType]]:
 
 def frame_of(table: Table, columns: Mapping[str, Kind]) -> pl.DataFrame:
     decimals = map_texts(table["currency"], DECIMALS.__getitem__)
+    places = {each: pl.Series(decimals == each) for each in np.flatnonzero(np.bincount(decimals)).tolist()}
     series = {}
     for name, kind in columns.items():
         values = table[name]
         if kind is Kind.MONEY and values.dtype == object:
             series[name] = pl.Series(list(map(format_money, values, table["currency"])), dtype=pl.String)
         elif kind is Kind.MONEY:
-            series[name] = _money(values, decimals)
-        elif kind in (Kind.PERIOD, Kind.REASONS):
-            distinct, position = np.unique(values, return_inverse=True)
-            texts = [format_period(each) if kind is Kind.PERIOD else ";".join(reason_names(each)) for each in distinct]
-            series[name] = pl.Series(texts, dtype=pl.String).gather(position)
+            series[name] = _money(values, places)
+        elif kind is Kind.PERIOD:
+            series[name] = _named(values, format_period)
+        elif kind is Kind.REASONS:
+            series[name] = _named(values, lambda reasons: ";".join(reason_names(reasons)))
         else:
             cells = values.tolist() if values.dtype == object else values
             series[name] = pl.Series(cells, dtype=_TYPES.get(kind, pl.String), nan_to_null=True)
@@ -51,9 +52,20 @@ def for_spreadsheets(frame: Frame, columns: Mapping[str, Kind]) -> Frame:
     )
 
 
-def _money(minor_units: Ints, decimals: Ints) -> pl.Series:
-    amounts, written = pl.Series(minor_units), pl.repeat("", len(decimals), eager=True)
-    for places in np.flatnonzero(np.bincount(decimals)).tolist():
-        exact = amounts.cast(pl.Decimal(38, places)) * pl.Series([Decimal(1).scaleb(-places)])
-        written = exact.cast(pl.String).zip_with(pl.Series(decimals == places), written)
+def _money(minor_units: Ints, places: dict[int, pl.Series]) -> pl.Series:
+    """`places` has the rows of each number of decimals."""
+    written = pl.Series([], dtype=pl.String)
+    for decimals, rows in places.items():
+        if minor_units.any():
+            exact = pl.Series(minor_units).cast(pl.Decimal(38, 0)) * pl.Series([Decimal(1).scaleb(-decimals)])
+            texts = exact.cast(pl.String)
+        else:  # as most drivers are in most months
+            texts = pl.Series([f"{0:.{decimals}f}"]).new_from_index(0, len(minor_units))
+        written = texts.zip_with(rows, written) if len(written) else texts
     return written
+
+
+def _named(values: Ints, name: Callable[[int], str]) -> pl.Series:
+    codes = pl.Series(values)
+    distinct = codes.unique().sort()
+    return pl.Series(list(map(name, distinct)), dtype=pl.String).gather(distinct.search_sorted(codes))

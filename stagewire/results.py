@@ -1,6 +1,7 @@
 """A run's results, gathered in a folder part by part, then written out as files or read as data frames."""
 
 import shutil
+from collections.abc import Collection
 from pathlib import Path
 
 import polars as pl
@@ -18,6 +19,7 @@ COLUMNS: dict[str, dict[str, Kind]] = {
     "journal": {name: _JOURNAL[name] for name in _FIRST_IN_JOURNAL} | _JOURNAL,
     "rejected": kinds(Rejected),
 }
+FORMATS = ("csv", "parquet")
 _PERIODS = "periods.jsonl"
 
 
@@ -53,11 +55,19 @@ class Results:
         places = max((DECIMALS[currency] for currency in currencies), default=2)
         return frame.with_columns(pl.col(money).cast(pl.Decimal(38, places)))
 
-    def write(self, out: Path) -> None:
-        """Each file appears whole or not at all."""
+    def write(self, out: Path, formats: Collection[str] = FORMATS) -> None:
+        """Each file appears whole or not at all, and none stays from an earlier run."""
         for name, columns in COLUMNS.items():
-            for_spreadsheets(self.scan(name), columns).sink_csv(out / f".{name}.csv")
-            (out / f".{name}.csv").replace(out / f"{name}.csv")
+            for suffix in FORMATS:
+                path, partial = out / f"{name}.{suffix}", out / f".{name}.{suffix}"
+                if suffix not in formats:
+                    path.unlink(missing_ok=True)
+                    continue
+                if suffix == "csv":
+                    for_spreadsheets(self.scan(name), columns).sink_csv(partial)
+                else:
+                    self.typed(name).sink_parquet(partial, compression="snappy", row_group_size=100_000)
+                partial.replace(path)
         shutil.copyfile(self.folder / _PERIODS, out / f".{_PERIODS}")
         (out / f".{_PERIODS}").replace(out / _PERIODS)
 

@@ -1,5 +1,5 @@
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -16,6 +16,9 @@ def run(
     tapes: options.Tapes,
     model: options.ModelPack,
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where the files go.")],
+    only: Annotated[
+        Literal["csv", "parquet"] | None, typer.Option("--format", help="Write this format only, and not both.")
+    ] = None,
     state: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Keep the book here, to carry on next time.")
     ] = None,
@@ -30,6 +33,7 @@ def run(
     """Do the whole job on files, without Kafka. Exits with 1 if rows were rejected, and 2 if nothing could be done."""
     from processors.records import Rejected
     from stagewire.packs import load_adjustments, load_pack
+    from stagewire.results import FORMATS
     from stagewire.runner import Job, run_job
     from stagewire.summary import print_summary, summarise, warn_of_rejects
     from stagewire.tapes.tape import read_tape
@@ -38,7 +42,7 @@ def run(
     job = Job(read_tape(tapes, reading), pack, keep_open, adjusted, history_months, max_gap_months)
     out.mkdir(parents=True, exist_ok=True)
     with progress("Staging", len(job.tape)) as advance, run_job(job, state, advance) as finished:
-        finished.results.write(out)
+        finished.results.write(out, [only] if only else FORMATS)
         receipt, summary = finished.receipt, summarise(finished.view)
         first = [Rejected(**row) for row in finished.results.scan("rejected").head(10).collect().to_dicts()]
 
@@ -49,5 +53,5 @@ def run(
         counts = ", ".join(f"{getattr(receipt, name):,} {name}" for name in ("events", "migrations", "duplicates"))
         say(f"{counts}. The files are in {out}.")
     if receipt.rejected:
-        warn_of_rejects(first, receipt.rejected, str(out / "rejected.csv"))
+        warn_of_rejects(first, receipt.rejected, str(out / f"rejected.{only or 'csv'}"))
         raise typer.Exit(1)

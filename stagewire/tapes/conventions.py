@@ -40,18 +40,21 @@ class Numbers:
                 at = test.fill_null(False).arg_true()[0]
                 self.examples.setdefault(what, f"{excerpt(cells[at])} in row {rows[at]}")
 
-        plain = cells.str.contains(PLAIN)
         self.counts["cells"] += cells.count()
         count("leading zero", cells.str.contains(r"^0[0-9]+$"))
+        plain = cells.str.contains(PLAIN)
         if plain.all():
-            text, point, percent = cells, plain, plain.clear(len(plain))
-            comma = ~cells.str.contains(".", literal=True)
-        else:
-            text, percent = bare(cells).str.strip_suffix("%").str.strip_chars_end(), cells.str.contains("%")
-            point, comma = text.str.contains(written_with(".")), text.str.contains(written_with(","))
-            self.signs |= set(cells.filter(point | comma).str.extract(f"({CURRENCY_SIGN})").drop_nulls().unique())
-        percent, two_ways = percent.fill_null(False), text.str.contains(TWO_WAYS)
-        has_comma = text.str.contains(",", literal=True)
+            two_ways, size = cells.str.contains(TWO_WAYS), cells.cast(pl.Float64, strict=False).abs()
+            self.counts["numbers"] += cells.count()
+            count("?.", two_ways)
+            if not typed:
+                count(".", cells.str.contains(".", literal=True) & ~two_ways)
+            self._add_sizes(size)
+            return
+        text, percent = bare(cells).str.strip_suffix("%").str.strip_chars_end(), cells.str.contains("%", literal=True)
+        point, comma = text.str.contains(written_with(".")), text.str.contains(written_with(","))
+        two_ways, has_comma = text.str.contains(TWO_WAYS), text.str.contains(",", literal=True)
+        self.signs |= set(cells.filter(point | comma).str.extract(f"({CURRENCY_SIGN})").drop_nulls().unique())
         count("numbers", point | comma)
         count("?.", two_ways & ~has_comma & ~percent)
         count("?,", two_ways & has_comma & ~percent)
@@ -59,8 +62,11 @@ class Numbers:
         count(".", only_point & ~plain if typed else only_point)
         count(",", (comma & ~point & ~two_ways) | (two_ways & has_comma & percent))
         size = text.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False).abs()
-        count("percentage", (percent | (size > 1)) & (size > 0))
-        count("fraction", ~percent & (size > 0) & (size <= 1))
+        self._add_sizes(size + (percent & (size > 0)))
+
+    def _add_sizes(self, size: pl.Series) -> None:
+        self.counts["percentage"] += int((size > 1).sum())
+        self.counts["fraction"] += int(size.is_between(0, 1, closed="right").sum())
 
     @property
     def words(self) -> bool:

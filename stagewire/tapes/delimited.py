@@ -96,6 +96,7 @@ def chunks(text: Text, sheet: Sheet, delimiter: str, names: list[str], skip: int
     waiting, done, step = pl.Series([], dtype=pl.String), 0, max(CHUNK_CELLS // len(names), 1000)
     ahead = limits.MAX_LINES_IN_A_ROW
     for block in text.blocks:
+        sheet.facts["encoding"], sheet.guessed = text.encoding, text.guessed
         waiting = pl.concat([waiting, block])
         passed = min(max(skip - done, 0), len(waiting))
         waiting, done = waiting[passed:], done + passed
@@ -106,7 +107,6 @@ def chunks(text: Text, sheet: Sheet, delimiter: str, names: list[str], skip: int
             chunk, taken = _split(sheet, waiting[: starts + ahead], starts, done, delimiter, names)
             waiting, done = waiting[taken:], done + taken
             yield chunk
-    sheet.facts["encoding"], sheet.guessed = text.encoding, text.guessed
     yield _split(sheet, waiting, len(waiting), done, delimiter, names)[0]
 
 

@@ -36,6 +36,7 @@ def read_json_lines(text: Text, expected: Collection[str]) -> Sheet:
         names: dict[str, str] = {}
         done = 0
         for block in text.blocks:
+            sheet.facts["encoding"], sheet.guessed = text.encoding, text.guessed
             members, faults = _members(block)
             for key in members["key"].unique(maintain_order=True):
                 if key not in names:
@@ -52,7 +53,6 @@ def read_json_lines(text: Text, expected: Collection[str]) -> Sheet:
                 chunk = sheet.noted(pl.DataFrame(cells), rows, lines, faults.slice(start, step))
                 yield chunk.filter(lines.str.contains(r"\S"))
             done += len(block)
-        sheet.facts["encoding"], sheet.guessed = text.encoding, text.guessed
 
     sheet.chunks = chunks()
     return sheet

@@ -38,7 +38,7 @@ class Sheet:
     native: bool = False
     """Written by a program in the event's own terms, so that "1.234" has a decimal point unless shown otherwise."""
     guessed: bool = False
-    """The encoding is a guess. Known once the chunks have been read."""
+    """The encoding is a guess. It may become one as the chunks are read."""
 
     def add_column(self, header: str, expected: Collection[str]) -> str:
         """Name a column. `AccountID` and `account-id` are the expected `account_id`."""

@@ -39,8 +39,7 @@ class Spill(Generic[Key]):
 
     def _write(self, frame: pl.DataFrame) -> tuple[int, int]:
         content = io.BytesIO()
-        # The old layout holds a frame's own text only; the new one shares buffers with the frame it was cut from.
-        frame.write_ipc(content, compression="lz4", compat_level=pl.CompatLevel.oldest())
+        frame.write_ipc(content, compression="lz4")
         try:
             if not self._file:
                 self._file = tempfile.TemporaryFile(prefix="stagewire-")  # noqa: SIM115

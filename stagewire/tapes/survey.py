@@ -48,7 +48,7 @@ class Survey:
             self.numbers[source].add(column, cells[ROW], source in self.sheet.typed)
         for source, column in dates.items():
             self.dates[source].add(column, cells[ROW])
-        for column in (cells[source] for source in self.uses if source in cells.columns):
+        for column in (cells[source] for source in self.uses if source in cells.columns and self.sheet.guessed):
             accented = column.filter(column.str.contains(r"[^\x00-\x7f€£\u00a0]"))
             self._accented |= set(accented.unique(maintain_order=True).head(200 if len(self._accented) < 2000 else 1))
 

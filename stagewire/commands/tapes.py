@@ -1,0 +1,56 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from stagewire import options
+from stagewire.console import say
+from stagewire.tapes.reading import Reading, reads_tables
+
+app = typer.Typer()
+
+
+@app.command(rich_help_panel="On files")
+@reads_tables
+def inspect(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A table, as your system exports it.")],
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Save the draft here; the file must be new.")] = None,
+    as_json: options.AsJson = False,
+    *,
+    reading: Reading,
+) -> None:
+    """Show what a file holds and how it is written, and draft a mapping for it."""
+    from stagewire.tapes.inspection import inspect_file
+
+    findings = inspect_file(file, reading)
+    draft = findings.result["mapping"]
+    if out:
+        with out.open("x", encoding="utf-8") as mapping:
+            mapping.write(draft)
+    findings.show(as_json)
+    if not as_json:
+        say(f"The draft is in {out}. Next: stagewire check {file} --mapping {out}" if out else draft.rstrip())
+
+
+@app.command(rich_help_panel="On files")
+@reads_tables
+def check(
+    tapes: options.Tapes,
+    model: Annotated[Path | None, typer.Option(metavar="PACK", help="Also check against this model pack.")] = None,
+    history_months: options.HistoryMonths = None,
+    max_gap_months: options.MaxGapMonths = None,
+    as_json: options.AsJson = False,
+    *,
+    reading: Reading,
+) -> None:
+    """Report every problem of a tape, and change nothing. Exits with 1 if a run would reject rows."""
+    from processors.model import Limits
+    from stagewire.packs import load_pack
+    from stagewire.tapes.checking import check_tape
+    from stagewire.tapes.tape import read_tape
+
+    pack, limits = load_pack(model) if model else None, Limits().with_given(history_months, max_gap_months)
+    findings = check_tape(read_tape(tapes, reading, thorough=True), pack, limits)
+    findings.show(as_json)
+    if findings.result["problems"]:
+        raise typer.Exit(1)
