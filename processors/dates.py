@@ -29,6 +29,7 @@ _DAYS = (31, 29, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31)
 _TIME = r"(?i)(?:T|,? +|:)[0-9]{1,2}:[0-9]{2}(?::[0-9]{2}(?:[.,][0-9]+)?)? ?(?:[AP]M)? ?(?:Z|UTC|[-+][0-9:]{2,5})?$"
 _SHAPE = re.compile(r"(?:[0-9]{1,8}|[^\W\d_]{1,10})(?:[-/., ]{0,2}(?:[0-9]{1,4}|[^\W\d_]{1,10})){0,2}\.?")
 _FIRST_SERIAL_DAY = np.datetime64("1899-12-30")
+_FIRST_OF_1975 = 27_395
 
 
 def without_time(cells: pl.Series) -> pl.Series:
@@ -41,7 +42,9 @@ def readings(text: str) -> dict[str, int]:
     if serial := re.fullmatch(r"([1-9][0-9]{4})([.,][0-9]+)?", text):
         month = (_FIRST_SERIAL_DAY + np.timedelta64(int(serial[1]), "D")).astype("datetime64[M]").astype(int)
         lost_zero = None if serial[2] else _month(text[1:], text[0])  # 32024 was 032024
-        return _found(serial=month_number(1970, 1) + int(month), dmy=lost_zero, mdy=lost_zero)
+        # Smaller counts are more likely those of SAS or Debezium, which start in 1960 and 1970.
+        counted = month_number(1970, 1) + int(month) if int(serial[1]) >= _FIRST_OF_1975 else None
+        return _found(serial=counted, dmy=lost_zero, mdy=lost_zero)
     if len(text) > 30 or not _SHAPE.fullmatch(text):
         return {}
     parts = re.findall(r"[0-9]+|[^\W\d_]+", re.sub(r"^([0-9]{4})m(?=[0-9])", r"\1-", text.lower()))

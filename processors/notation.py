@@ -64,9 +64,12 @@ def numbers(cells: pl.Series, notation: Notation) -> pl.Series:
         valid = text.str.contains(pattern)
     marks = {" ": "", ".": "", ",": "."} if notation.decimal == "," else {" ": "", ",": ""}
     plain = only(valid, text.str.replace_many(marks))
+    if notation.typed:
+        stored = cells.str.strip_suffix("%")
+        plain = where(plain.is_null() & stored.str.contains(PLAIN), stored, plain)
     if (percent := cells.str.contains("%", literal=True)).any():
         plain = where(percent, written(exact(plain) * exact_number(0.01)), plain)
-    return where(plain.is_null() & cells.str.contains(PLAIN), cells, plain) if notation.typed else plain
+    return plain
 
 
 def months(cells: pl.Series, notation: Notation) -> pl.Series:

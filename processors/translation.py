@@ -131,7 +131,7 @@ class _Translation:
         example = "1234,56" if style.decimal == "," else "1234.56"
         self._refuse(name, source, cells, values.is_null(), f"write a number, such as {example}")
         if source not in self.notations and style.decimal == ",":
-            unsure = cells.str.contains(notation.TWO_WAYS) & cells.str.contains(".", literal=True)
+            unsure = cells.str.strip_suffix("%").str.contains(notation.TWO_WAYS) & cells.str.contains(".", literal=True)
             self._refuse(name, source, cells, unsure, "its point may mark thousands or decimals; write 1.234,00")
         if kind in (Kind.MONEY, Kind.WHOLE) and values is not cells:
             self._refuse(name, source, cells, cells.str.contains("%", literal=True), "it cannot be a percentage")

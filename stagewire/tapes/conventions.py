@@ -56,10 +56,11 @@ class Numbers:
         two_ways, has_comma = text.str.contains(TWO_WAYS), text.str.contains(",", literal=True)
         self.signs |= set(cells.filter(point | comma).str.extract(f"({CURRENCY_SIGN})").drop_nulls().unique())
         count("numbers", point | comma)
+        count("not plain", (point | comma) & ~plain)
         count("?.", two_ways & ~has_comma & ~percent)
         count("?,", two_ways & has_comma & ~percent)
         only_point = (point & ~comma & ~two_ways) | (two_ways & ~has_comma & percent)  # 4.125% is never 4125%
-        count(".", only_point & ~plain if typed else only_point)
+        count(".", only_point & ~cells.str.strip_suffix("%").str.contains(PLAIN) if typed else only_point)
         count(",", (comma & ~point & ~two_ways) | (two_ways & has_comma & percent))
         size = text.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False).abs()
         self._add_sizes(size + (percent & (size > 0)))
@@ -133,6 +134,12 @@ class Dates:
         ):
             best = ["dmy", *(each for each in best[1:] if not self.doubt(["dmy", each]))]  # as all who write dots do
         return best
+
+    def order(self) -> str:
+        """For past dates that nothing else bears on."""
+        if self.doubt(orders := self.orders(is_past=True)):
+            raise self.question(orders)
+        return orders[0]
 
     def doubt(self, orders: list[str]) -> str | None:
         """A date that these orders read as different months."""

@@ -109,7 +109,7 @@ def _rule(field: str, name: str, header: str, profile: Profile) -> str:
         return f"{field} = {{ months_until = {column} }}"
     has_signs = any("%" in value for value in profile.values)
     if kind is Kind.FRACTION and not has_signs and (profile.numbers.percentages or re.search("%|pct|percent", name)):
-        return f"{field} = {{ column = {column}, scale = 0.01 }}  # it seems to be in percent"
+        return f"{field} = {{ column = {column}, scale = 0.01 }}  # if it is in percent, as it seems"
     if kind is Kind.MONEY and re.search(r"000|thousand|teur|keur|million|cents|\b[km]\b", name):
         return f"# {field} = {{ column = {column}, scale = 1000 }}  # its header names a unit: check the scale"
     unknown = {

@@ -1,7 +1,8 @@
 """The files of static data that a mapping joins, and the headers that it unfolds."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -40,7 +41,8 @@ def read_static(join: Join, mapping: Mapping) -> Static:
     expected = [key, *(name.removeprefix(column_key(join.prefix)) or name for name in mapping.sources()), *EVENT_KINDS]
     if Path(join.table).is_dir():
         raise StagewireError(f"{join.table} is a folder; a join takes one file")
-    (sheet, cells), *more = whole_sheets([Path(join.table)], join.read, expected)
+    with _options_of_its_own():
+        (sheet, cells), *more = whole_sheets([Path(join.table)], join.read, expected)
     if more:
         raise StagewireError(f"{join.table} holds several tables; a join takes one")
     if key not in cells.columns:
@@ -61,7 +63,17 @@ def read_static(join: Join, mapping: Mapping) -> Static:
             f"{sheet.name} rows {first} and {second} differ, and both have {key} {twice[join.on][0]}; keep one"
         )
     shown = join.model_copy(update={"table": Path(join.table).name})
-    return Static(shown, Lookup(table.drop(ROW), join.on), survey.notations(join.read, mapping.read))
+    with _options_of_its_own():
+        return Static(shown, Lookup(table.drop(ROW), join.on), survey.notations(join.read, mapping.read))
+
+
+@contextmanager
+def _options_of_its_own() -> Iterator[None]:
+    try:
+        yield
+    except StagewireError as error:
+        hint = ". For a joined file, options go under [join.read] in the mapping" * (" --" in str(error))
+        raise StagewireError(f"{error}{hint}") from None
 
 
 def refuse_twice(sheet: Sheet, used: Collection[str]) -> None:
@@ -118,16 +130,14 @@ def _by_month(pattern: str, sheet: Sheet, read: Read) -> dict[str, str]:
     dates = Dates()
     dates.add(pl.Series(list(texts.values())), pl.Series([sheet.facts.get("header_row", 1)] * len(texts)))
     try:
-        orders = [read.date_order] if read.date_order else dates.orders(is_past=True)
-        if dates.doubt(list(orders)):
-            raise dates.question(list(orders))
+        order = read.date_order or dates.order()
     except AmbiguousError as error:
         raise StagewireError(f"{sheet.name}: the header {error}") from None
     columns: dict[str, str] = {}
     for name, text in texts.items():
-        if orders[0] not in readings(text):
-            raise StagewireError(f"{sheet.name}: the date in the header {name} is not in the order {orders[0]}")
-        period = format_period(readings(text)[orders[0]])
+        if order not in readings(text):
+            raise StagewireError(f"{sheet.name}: the date in the header {name} is not in the order {order}")
+        period = format_period(readings(text)[order])
         if columns.setdefault(period, name) != name:
             raise StagewireError(f"{sheet.name}: columns {columns[period]} and {name} are both for {period}")
     return columns

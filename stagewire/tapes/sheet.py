@@ -5,6 +5,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 import polars as pl
 
@@ -36,7 +37,7 @@ class Sheet:
     typed: set[str] = field(default_factory=set)
     """Columns with cells that were stored as numbers."""
     native: bool = False
-    """Written by a program in the event's own terms, so that "1.234" has a decimal point unless shown otherwise."""
+    """Written by a program in the event's own terms, where "1.234" has a decimal point if all numbers are plain."""
     guessed: bool = False
     """The encoding is a guess. It may become one as the chunks are read."""
 
@@ -63,10 +64,13 @@ def _key(header: str) -> str:
 
 
 def known_as(header: str, expected: Collection[str]) -> str | None:
-    if (key := _key(header)) in expected:
-        return key
-    joined = _run_together(key)
-    return next((name for name in expected if name[0] == key[:1] and _run_together(name) == joined), None)
+    key = _key(header)
+    return key if key in expected else _by_letters(tuple(expected)).get(_run_together(key))
+
+
+@lru_cache(maxsize=8)
+def _by_letters(names: tuple[str, ...]) -> dict[str, str]:
+    return {_run_together(name): name for name in reversed(names)}
 
 
 def _run_together(key: str) -> str:

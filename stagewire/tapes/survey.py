@@ -96,7 +96,7 @@ class Survey:
         shares = [rule for field, rule in self.uses[name].items() if EVENT_KINDS.get(field) is Kind.FRACTION]
         if len(doubtful) == 1 and any(abs(rule.scale) > 0.001 for rule in shares):
             return doubtful[0]  # as thousands, it would be far more than 100%
-        if doubtful == ["."] and self.sheet.native:
+        if self.sheet.native and not any(each.counts["not plain"] for each in self.numbers.values()):
             return "."
         shown = {
             (mark, Kind.MONEY in self._kinds(other))

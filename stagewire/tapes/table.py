@@ -1,14 +1,17 @@
 """Any table that is not a tape of events: default rates, macro series, transition matrices, static data of loans."""
 
+import re
 from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 
 import polars as pl
 
+from processors.dates import readings, without_time
 from processors.errors import StagewireError
 from processors.mapping import Mapping, Read, Rule, column_key
-from processors.notation import Notation, numbers
+from processors.notation import Notation, months, numbers
 from processors.translation import given
+from stagewire.tapes.conventions import AmbiguousError, Dates
 from stagewire.tapes.formats import open_sheet
 from stagewire.tapes.furniture import without_furniture
 from stagewire.tapes.mappings import mapping_of
@@ -17,17 +20,20 @@ from stagewire.tapes.sheet import FAULT, NOTES, ROW, Sheet
 from stagewire.tapes.sources import sources
 from stagewire.tapes.survey import Survey
 
+_ISO_OR_BAND = r"^(?:[0-9]{4}-[0-9]{2}(?:-[0-9]{2})?|[0-9]{1,2}[-/][0-9]{1,2})$"
+
 
 def read_table(paths: Sequence[Path], reading: Reading, text_columns: Collection[str] = ()) -> pl.DataFrame:
     """Columns of numbers are Float64, unless named as text; others are String. Headers are in lower_snake_case.
 
-    A percentage with its sign becomes a fraction. Of a mapping, only `[read]` applies.
+    4.5% becomes 0.045, unless its header says percent. Dates are YYYY-MM, unless they are written YYYY-MM-DD.
+    Of a mapping, only `[read]` applies.
     """
     mapping = mapping_of(reading)
     if reading.layout or mapping != Mapping(read=mapping.read):
         raise StagewireError("this table is no tape of events, so it takes no layout, and of a mapping only [read]")
     texts = {column_key(name) for name in text_columns}
-    parts = [_typed(sheet, cells, mapping, texts) for sheet, cells in whole_sheets(paths, mapping.read, texts)]
+    parts = [_typed(sheet, cells, mapping.read, texts) for sheet, cells in whole_sheets(paths, mapping.read, texts)]
     return pl.concat(parts, how="diagonal_relaxed")
 
 
@@ -42,25 +48,42 @@ def whole_sheets(paths: Sequence[Path], read: Read, expected: Collection[str]) -
         yield sheet, cells.drop(nameless)
 
 
-def survey_of_all(sheet: Sheet, read: Read, columns: Collection[str], texts: Collection[str] = ()) -> Survey:
-    """A survey that takes each column for a feature, which may hold numbers or words."""
-    rules = {
-        name: Rule.model_construct(**{"columns": (name,)} if name in texts else {"column": name}) for name in columns
-    }
-    return Survey(sheet, Mapping.model_construct(read=read, features=rules))
-
-
-def _typed(sheet: Sheet, cells: pl.DataFrame, mapping: Mapping, texts: Collection[str]) -> pl.DataFrame:
+def _typed(sheet: Sheet, cells: pl.DataFrame, read: Read, texts: Collection[str]) -> pl.DataFrame:
     if sheet.twice:
         raise StagewireError(f"{sheet.name} has two columns named {min(sheet.twice)}; rename one")
+    # Each column is surveyed as a feature, which may hold numbers or words. Several columns joined are always words.
     names = [name for name in cells.columns if name not in NOTES]
-    survey = survey_of_all(sheet, mapping.read, names, texts)
+    rules = {name: Rule(columns=(name,)) if name in texts else Rule(column=name) for name in names}
+    mapping = Mapping.model_construct(read=read, features=rules)
+    survey = Survey(sheet, mapping)
     survey.add(cells, only_rules=True)
-    notations, columns = survey.notations(mapping.read), []
+    notations, columns = survey.notations(read), []
     for name in names:
         notation = notations.get(name, Notation(words=True))
-        text = given(cells[name], mapping, is_text=notation.words)
-        values = numbers(text, notation).cast(pl.Float64, strict=False)
-        is_numbers = name not in texts and values.null_count() == text.null_count()
-        columns.append((values if is_numbers else text).alias(name))
+        column = given(cells[name], mapping, is_text=notation.words)
+        try:
+            column = column if name in texts else _values(column, cells[ROW], notation, read)
+        except AmbiguousError as error:
+            raise StagewireError(f"{sheet.name}: column {name} {error}") from None
+        columns.append(column.alias(name))
     return pl.DataFrame(columns)
+
+
+def _values(cells: pl.Series, rows: pl.Series, notation: Notation, read: Read) -> pl.Series:
+    in_percent = re.search("%|pct|percent", cells.name)
+    values = numbers(cells.str.strip_suffix("%") if in_percent else cells, notation).cast(pl.Float64, strict=False)
+    if values.null_count() == cells.null_count():
+        signed = cells.str.contains("%", literal=True)
+        if not in_percent and signed.any() and len(bare := (~signed & (values != 0)).fill_null(False).arg_true()):
+            raise AmbiguousError(
+                f"has percentages, but {cells[bare[0]]} in row {rows[bare[0]]}; write all with % or none"
+            )
+        return values
+    dates = Dates()
+    if cells.str.contains(_ISO_OR_BAND).all() or not readings(without_time(cells.drop_nulls())[0]):
+        return cells
+    dates.add(cells, rows)
+    if dates.counts.total() < cells.count():
+        return cells
+    periods = months(cells, Notation(order=read.date_order or dates.order()))
+    return periods if periods.null_count() == cells.null_count() else cells

@@ -26,6 +26,7 @@ _MARKS = {
 _WESTERN = "".join(bytes([code]).decode("cp1252", "ignore") or chr(code) for code in range(256))
 # What Cyrillic, Greek, Central European and East Asian text turns into when it is read as Western.
 _NOT_WESTERN = r"[\x80-\x9f¡-¿×÷ƒ†‡ˆ‰˜™ÐÞðþÝýÌÒ&&[^£§°ºª«»´·]]|[À-ÿ]{3}|[A-Za-z][£¥][A-Za-z]|ù[a-z]|ì[a-z]"  # noqa: RUF001
+_NAME_IT = ", or give --encoding, such as cp1250 (Central European), cp1251 (Cyrillic), cp1252 or gbk"
 
 
 class Text:
@@ -108,18 +109,17 @@ def _wide(start: bytes) -> str | None:
     return "utf-16-be" if even.count(0) > 0.7 * len(even) and not odd.count(0) else None
 
 
-def check_guess(name: str, texts: pl.Series) -> bool:
+def check_guess(name: str, texts: pl.Series, other_way: str = _NAME_IT) -> bool:
     """Stop if texts that were taken as cp1252 do not look it. Says whether the guess bears on any letter."""
     if len(odd := texts.filter(texts.str.contains(_NOT_WESTERN))):
         raise StagewireError(
-            f"{name} is not UTF-8, and as Western text (cp1252) it has {excerpt(odd[0])!r}; save it as UTF-8, "
-            "or give --encoding, such as cp1250 (Central European), cp1251 (Cyrillic), cp1252 or gbk"
+            f"{name} is not UTF-8, and as Western text (cp1252) it has {excerpt(odd[0])!r}; save it as UTF-8{other_way}"
         )
     return bool(texts.str.contains(r"[À-ÿŠšŽžŒœŸ]").any())
 
 
 def warn_of_guess(name: str) -> None:
-    log.warning("%s is not UTF-8, and is read as Western text (cp1252); --encoding names another code page", name)
+    log.warning("%s is not UTF-8, and is read as Western text (cp1252)", name)
 
 
 def read_text(path: Path) -> str:
@@ -134,6 +134,6 @@ def read_text(path: Path) -> str:
             size += len(lines) + int(lines.str.len_bytes().sum())
             if size > limits.MAX_DOCUMENT_BYTES:
                 raise StagewireError(f"{path} has more than {limits.MAX_DOCUMENT_BYTES:,} bytes, which is the limit")
-        if text.guessed and check_guess(str(path), pl.Series(parts).str.replace(r"""#[^"']*$|^\s*#.*""", "")):
+        if text.guessed and check_guess(str(path), pl.Series(parts).str.replace(r"""#[^"']*$|^\s*#.*""", ""), ""):
             warn_of_guess(str(path))
     return "\n".join(parts) + "\n"

@@ -1,9 +1,8 @@
-"""xlsx. fastexcel reads the values; the sheet's own XML gives what it drops: its errors, and zeros that formats add."""
+"""xlsx, as text cells."""
 
-import re
 import zipfile
 from collections.abc import Collection, Iterator
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 from xml.etree import ElementTree
 
 import fastexcel
@@ -11,15 +10,14 @@ import polars as pl
 
 from processors.errors import StagewireError
 from processors.mapping import Read
-from processors.notation import where
+from processors.notation import exact, only, written
 from stagewire.tapes import limits
 from stagewire.tapes.sheet import CHUNK_CELLS, Row, Sheet, find_header, no_header, recognised
-from stagewire.tapes.sources import BLOCK_BYTES, DAMAGE, Source
-from stagewire.tapes.typed import number_cells
+from stagewire.tapes.sources import DAMAGE, Source
+from stagewire.tapes.typed import number_cells, unmistakable
+from stagewire.tapes.workbook_xml import remarks, sheet_parts, telling_styles, too_large
 
 _FAULTS = (*DAMAGE, KeyError, RuntimeError, ElementTree.ParseError, fastexcel.FastExcelError, LookupError)
-_Patches = dict[int, dict[int, str | int]]
-"""By column and row: an error's text, or the number of digits that the cell's format shows."""
 
 
 def read_workbook(source: Source, read: Read, expected: Collection[str]) -> Sheet:
@@ -65,9 +63,9 @@ def _tables(source: Source, path: Path, wanted: str | None) -> Iterator[tuple[st
         size = sum(each.file_size for each in archive.infolist())
         source.allowance.spend(size, source.name)
         if size > limits.MAX_WORKBOOK_BYTES:
-            raise _too_large(source, f"{limits.MAX_WORKBOOK_BYTES:,} bytes unpacked")
-        parts, padding = _sheet_parts(archive, source, wanted), _padded_styles(archive)
-        patches = {title: _scan(archive, part, padding, source) for title, part in parts.items()}
+            raise too_large(source.name, f"{limits.MAX_WORKBOOK_BYTES:,} bytes unpacked")
+        parts, styles = sheet_parts(archive, source.name, wanted), telling_styles(archive)
+        remarked = {title: remarks(archive, part, styles, source.name) for title, part in parts.items()}
     book = fastexcel.read_excel(path.read_bytes())
     for title in parts:
         # Read as a flag, a cell has a value only if it is stored as a number or a flag.
@@ -75,86 +73,23 @@ def _tables(source: Source, path: Path, wanted: str | None) -> Iterator[tuple[st
             book.load_sheet(title, header_row=None, skip_rows=0, dtypes=kind).to_polars()
             for kind in ("string", "float", "boolean")
         )
-        first_column, cells = patches[title][0], []
-        typed = {name for name in texts.columns if stored[name].is_not_null().any()}
-        for place, text in enumerate(texts, first_column):
+        cells, typed = [], set()
+        for place, text in enumerate(texts):
             is_number = stored[text.name].is_not_null() & ~text.is_in(["true", "false"])
-            column = where(is_number, number_cells(numbers[text.name]), text)
-            if own := patches[title][1].get(place):
-                column = pl.Series(
-                    text.name, [_patched(cell, own.get(row)) for row, cell in enumerate(column)], pl.String
-                )
-            cells.append(column)
+            own = remarked[title].filter(pl.col("column") == place, pl.col("row").is_between(0, len(text) - 1))
+            cells.append(_as_shown(text, only(is_number, numbers[text.name]), own).alias(text.name))
+            typed |= {text.name} if is_number.any() else set()
         if cells:
             yield title, (pl.DataFrame(cells), typed)
 
 
-def _patched(cell: str | None, patch: str | int | None) -> str | None:
-    if isinstance(patch, int):
-        return cell.zfill(patch) if cell and cell.isdecimal() else cell
-    return patch or cell
-
-
-def _sheet_parts(archive: zipfile.ZipFile, source: Source, wanted: str | None) -> dict[str, str]:
-    relations = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
-    targets = {each.get("Id"): each.attrib["Target"] for each in relations if each.attrib["Type"].endswith("worksheet")}
-    parts, hidden = {}, set()
-    for each in ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet"):
-        if target := next((targets.get(value) for key, value in each.items() if key.endswith("}id")), None):
-            parts[each.attrib["name"]] = str(PurePosixPath("/xl") / target).lstrip("/")
-            hidden |= {each.attrib["name"]} if each.get("state", "visible") != "visible" else set()
-    chosen = [title for title in parts if (title.lower() == wanted.lower() if wanted else title not in hidden)]
-    if wanted and not chosen:
-        raise StagewireError(f"{source.name} has no sheet {wanted}; it has {', '.join(parts)}")
-    return {title: parts[title] for title in chosen}
-
-
-def _padded_styles(archive: zipfile.ZipFile) -> dict[str, int]:
-    """The styles whose format is like 000000, with its length."""
-    if "xl/styles.xml" not in archive.namelist():
-        return {}
-    styles = ElementTree.fromstring(archive.read("xl/styles.xml"))
-    codes = {each.get("numFmtId"): each.get("formatCode", "") for each in styles.iterfind("{*}numFmts/{*}numFmt")}
-    formats = (codes.get(each.get("numFmtId"), "") for each in styles.iterfind("{*}cellXfs/{*}xf"))
-    return {str(style): len(code) for style, code in enumerate(formats) if re.fullmatch("0{2,40}", code)}
-
-
-def _scan(archive: zipfile.ZipFile, part: str, padding: dict[str, int], source: Source) -> tuple[int, _Patches]:
-    """The first column in use, and the patches. Refuses a sheet that fastexcel would need too much memory for."""
-    patches: _Patches = {}
-    columns, last_row, rest = set(), 0, b""
-    with archive.open(part) as stream:
-        while block := stream.read(BLOCK_BYTES):
-            whole, end, rest = (rest + block).rpartition(b"row>")
-            if len(rest) > 8 * BLOCK_BYTES:
-                raise _too_large(source, f"{8 * BLOCK_BYTES:,} bytes in a row")
-            xml = pl.Series([(whole + end).decode(errors="replace")]).str.replace_all(r"<(/?)\w+:", "<${1}")
-            cells = xml.str.split("<c ")[0][1:]
-            cells = cells.filter(cells.str.contains(r"^[^>]*[^/>]>\s*<(?:f|is>|v>[^<])"))
-            letters, rows = cells.str.extract_groups(r'^[^>]*?\br="([A-Z]+)([0-9]+)"').struct.unnest()
-            columns |= set(map(_column_number, letters.drop_nulls().unique()))
-            last_row = max(last_row, rows.cast(pl.Int64, strict=False).max() or 0)
-            styles = "".join(f'|^[^>]*\\bs="{style}"' for style in padding)
-            odd = cells.str.contains(rf'^[^>]*\bt="e"{styles}') | ~cells.str.contains(r'<v[ >][^/<]|<is>|t="str"')
-            for at in (odd & letters.is_not_null()).arg_true():
-                patches.setdefault(_column_number(letters[at]), {})[int(rows[at]) - 1] = _patch(cells[at], padding)
-    if columns and (max(columns) - min(columns) + 1) * last_row > limits.MAX_WORKBOOK_CELLS:
-        raise _too_large(source, f"{limits.MAX_WORKBOOK_CELLS:,} cells between the corners of a sheet")
-    return min(columns, default=0), patches
-
-
-def _patch(cell: str, padding: dict[str, int]) -> str | int:
-    value, style = re.search(r"<v>([^<]+)", cell), re.match(r'[^>]*\bs="([0-9]+)"', cell)
-    if re.match(r'[^>]*\bt="e"', cell):
-        return value[1] if value else "#ERROR!"
-    if not value and "<f" in cell and 't="str"' not in cell:
-        return "#UNCALCULATED!"
-    return padding.get(style[1], 0) if style and not re.match(r'[^>]*\bt="(?!n")', cell) else 0
-
-
-def _column_number(letters: str) -> int:
-    return sum((ord(letter) - ord("A") + 1) * 26**power for power, letter in enumerate(letters[::-1])) - 1
-
-
-def _too_large(source: Source, limit: str) -> StagewireError:
-    return StagewireError(f"{source.name} has more than {limit}, which is the limit; save the table as CSV")
+def _as_shown(texts: pl.Series, numbers: pl.Series, remarked: pl.DataFrame) -> pl.Series:
+    """With every digit that is stored, but as the user sees it: 4.5%, 0042 or #DIV/0!."""
+    cells = number_cells(numbers)
+    if remarked.is_empty():
+        return cells.fill_null(texts)
+    remarked = remarked.unique("row").sort("row")
+    errors, formats = (texts.clear(len(texts)).scatter(remarked["row"], remarked[name]) for name in ("error", "format"))
+    percentages = unmistakable(written(exact(only(formats == "%", cells)) * 100)) + "%"
+    padded = only((formats != "%") & cells.str.contains("^[0-9]+$"), cells.str.zfill(formats.str.len_bytes()))
+    return errors.fill_null(percentages).fill_null(padded).fill_null(cells).fill_null(texts)

@@ -101,7 +101,7 @@ def test_march(read, cell):
     assert read(tape(period=[cell])).column("period") == ["2024-03"]
 
 
-@pytest.mark.parametrize("cell", ["2024-13", "31.02.2024", "24-Mar", "2024", "2024.1", "Ju-24", "March", "7"])
+@pytest.mark.parametrize("cell", ["2024-13", "31.02.2024", "24-Mar", "2024", "2024.1", "Ju-24", "March", "7", "19813"])
 def test_what_is_no_month_is_rejected(read, cell):
     assert read(tape(period=["2024-01", cell])).reasons == [
         f"tape.csv row 3: period is {cell}; write a month as YYYY-MM, such as 2024-03"
@@ -162,6 +162,11 @@ def test_features_are_numbers_or_words_by_their_column(read):
     ]
 
 
+def test_a_tables_dates_become_months_and_a_header_that_says_percent_holds(write):
+    table = read_table([write("when,band,rate_pct\n3/31/2024,1-12,4.5%\n4/1/2024,10-12,3\n")], Reading())
+    assert table.rows() == [("2024-03", "1-12", 4.5), ("2024-04", "10-12", 3)]
+
+
 def test_other_tables_are_read_alike(write):
     path = write("Transitions\n\n;AA+;AA-;90+;Id\nAA+;90,5%;1.000,5;NA;007\nAA-;1%;2.000;3;8\nTotal;;;;\n")
     assert read_table([path], Reading(), ["id"]).to_dict(as_series=False) == {
@@ -194,6 +199,8 @@ def test_a_tables_header_is_found_without_knowing_its_names(write, text):
         ("a,b\n1,2\n3\n4,5\n", "row 3: the row has 1 cell"),
         ("1,2\n3,4\n", "no row that names"),
         ("a;b\n1;1.234", "--decimal"),
+        ("a;b\n1;4%\n2;3", "percentages, but 3 in row 3"),
+        ("a;b\n01/02/2024;1", "--date-order"),
     ],
 )
 def test_a_table_is_read_whole_or_not_at_all(write, text, words):

@@ -195,6 +195,17 @@ def test_a_workbook(read):
         assert words in reason
 
 
+def test_a_percentage_that_a_workbook_shows_is_not_scaled_again(read):
+    def fill(book):
+        sheet = book.add_worksheet()
+        sheet.write_row("A1", [*HEADER.split(","), "Rate (%)"])
+        sheet.write_row("A2", ["A", 202401, 1, 0])
+        sheet.write("E2", 0.04125, book.add_format({"num_format": 10}))
+
+    mapping = '[fields]\ninterest_rate = { column = "Rate (%)", scale = 0.01 }'
+    assert read(workbook(fill), mapping, decimal="comma").column("interest_rate") == [0.04125]
+
+
 def test_of_two_sheets_with_events_one_must_be_chosen(read):
     def fill(book):
         for name in ("Jan", "Feb"):
