@@ -84,7 +84,8 @@ def _save_partition(store: RedisStore, header: Header, file: BinaryIO) -> None:
 
     def save(snapshot: Snapshot) -> None:
         file.truncate(file.seek(place))
-        if not snapshot.documents.installed or snapshot.documents.head.installation != header.installation:
+        documents = snapshot.documents()
+        if not documents.installed or documents.head.installation != header.installation:
             raise StagewireError(f"Redis key {store.key} does not hold its partition yet; let a worker catch up first")
         backup_file.write_partition_start(file, PartitionStart(stamp=snapshot.stamp, feeds=snapshot.feeds()))
         for fields in snapshot.parts():

@@ -26,9 +26,11 @@ class Snapshot:
         self.store = store
         self.is_copy = is_copy
         self.stamp = store.stamp()
-        self.documents = Documents(Draft(store, self.stamp))
         self.digest = 0
         """That of the parts read so far. In the end it equals the stamp's, unless the hash is damaged."""
+
+    def documents(self) -> Documents:
+        return Documents(Draft(self.store, self.stamp))
 
     def feeds(self) -> Feeds:
         stamp, feeds = self.store.read_feeds()
@@ -39,6 +41,7 @@ class Snapshot:
     def parts(self) -> Iterator[dict[bytes, bytes]]:
         """Every field that holds anything, but the stamp."""
         client, key, cursor = self.store.client, self.store.key, None
+        self.digest = 0
         while cursor != 0:
             cursor, found = client.execute_command("HSCAN", key, cursor or 0, "COUNT", PART_FIELDS)
             if self.store.stamp() != self.stamp:

@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from processors.errors import StagewireError
 from processors.model import Model
+from processors.money import DECIMALS
 from processors.months import Months
 from processors.movements import gross_carrying_amount
 from processors.periods import NEVER
@@ -43,7 +45,39 @@ def read_stored(store: RedisStore, model: Model) -> Stored:
 
 
 def _read(snapshot: Snapshot, model: Model) -> Stored:
-    stored, documents = Stored(snapshot.stamp, model), snapshot.documents
+    """A hash that is damaged past reading counts as empty, with a digest that gives it away."""
+    try:
+        return _check_names(_sum(snapshot, model))
+    except (StagewireError, ValueError, TypeError, LookupError):
+        for _ in snapshot.parts():
+            pass
+        if snapshot.digest == snapshot.stamp.digest:
+            raise
+        return Stored(snapshot.stamp, model, snapshot.digest)
+
+
+def _check_names(stored: Stored) -> Stored:
+    flows = [dict(zip(FLOWS.dimensions, key, strict=True)) for page in stored.flows.values() for key in page]
+    positions = [
+        dict(zip(POSITIONS.dimensions, key, strict=True)) for page in stored.positions.values() for key in page
+    ]
+    currencies = {each["currency"] for each in flows + positions} | {key[0] for key in stored.held}
+    places = {(pack, segment, stage) for _, segment, stage, _, _, pack in stored.held}
+    places |= {(each["pack_from"], each["segment_from"], each["stage_from"]) for each in flows}
+    places |= {(each["pack_hash"], each["segment"], each["stage_to"]) for each in flows}
+    known = {
+        (name, segment, stage)
+        for name, pack in stored.model.packs.items()
+        for segment in pack.segments
+        for stage in range(4)
+    }
+    if not (currencies <= set(DECIMALS) and places <= known):
+        raise ValueError("an unknown currency, pack, segment or stage")
+    return stored
+
+
+def _sum(snapshot: Snapshot, model: Model) -> Stored:
+    stored, documents = Stored(snapshot.stamp, model), snapshot.documents()
     if documents.installed:
         head = documents.head
         stored.model, stored.installation = documents.model, head.installation

@@ -1,9 +1,11 @@
 """`reconcile --state`: right on hard books, and a cent out in any one source shows."""
 
+import random
 import shutil
 from collections import Counter
 from contextlib import contextmanager
 from decimal import Decimal
+from functools import cache
 
 import polars as pl
 import pytest
@@ -17,6 +19,7 @@ from stagewire.tapes.tape import read_tape
 from state import snapshot
 from state.embedded import private_redis
 from state.store import RedisStore
+from state.view import View
 from tests.support.books import event, pack, write_tape
 from tests.support.tampering import (
     ADJUSTMENTS,
@@ -179,11 +182,22 @@ def test_a_field_that_the_digest_does_not_cover_shows(cli, state):
     assert ("integrity", "partitions whose fields do not add up to their digest", "1") in found
 
 
-def test_what_cannot_be_read_at_all_gives_status_2(cli, state):
+def test_any_damaged_byte_gives_a_verdict_and_no_stack_trace(state):
+    dice = random.Random(1)
+    with private_redis(state) as client:
+        store, view = RedisStore(client, "stagewire", 0), View.of(client, "stagewire")
+        view.model = cache(view.model)
+        view.model()  # while the head is whole
+        fields = [b"head", b"a:0003", b"t:positions:0", b"t:flows:%d" % parse_period("2024-03")]
+        for field in fields * 5:
+            whole = client.hget(store.key, field)
+            at = dice.randrange(min(len(whole), 150))
+            client.hset(store.key, field, whole[:at] + bytes([whole[at] ^ 1 << dice.randrange(7)]) + whole[at + 1 :])
+            assert not folder.reconcile_folder(state, view).ok
+            client.hset(store.key, field, whole)
+
+
+def test_a_missing_journal_gives_status_2(cli, state):
     (state / "journals/000002.v1.parquet").unlink()
     outcome = cli("reconcile", "--state", state)
     assert outcome.status == 2 and "000002.v1.parquet" in outcome.err
-    with tampering(state) as store:
-        store.client.hset(store.key, "t:positions:0", "[[")
-    outcome = cli("reconcile", "--state", state)
-    assert outcome.status == 2 and "is damaged" in outcome.err
