@@ -15,12 +15,14 @@ _DEFAULT, _WITHDRAWN = ("d", "default", "def"), ("nr", "wr", "withdrawn")
 
 
 def is_matrix(table: pl.DataFrame) -> bool:
-    """Most of the names down its side are also along its top."""
-    if table.is_empty() or table.drop("years", strict=False).width < 3:
+    """It has a column `from`, or most of the names down its side are also along its top."""
+    if "from" in table.columns and "period" not in table.columns:
+        return True
+    cells = table.drop("years", strict=False)
+    if cells.is_empty() or cells.width < 3:
         return False
-    side = table.drop("years", strict=False).to_series()
-    names = {column_key(f"{name:g}" if isinstance(name, float) else name or "") for name in side}
-    return 2 * len(names & {column_key(header) for header in table.columns[1:]}) >= len(names)
+    names = {column_key(f"{name:g}" if isinstance(name, float) else name or "") for name in cells.to_series()}
+    return 2 * len(names & set(cells.columns[1:])) >= len(names)
 
 
 def read_matrix(table: pl.DataFrame, source: str, rescale: bool = False) -> Chain:
@@ -67,11 +69,15 @@ def observed_defaults(table: pl.DataFrame, source: str) -> dict[tuple[str, int],
 def _read(table: pl.DataFrame, source: str) -> tuple[list[str], dict[str, Floats], str]:
     """The rows' names, the columns as fractions, and which of them is default."""
     cells = table.drop("years", strict=False)
-    columns = {column_key(header): numbers_in(cells, source, header, 0, 100, blank=0.0) for header in cells.columns[1:]}
-    unit = 100 if np.median(np.sum(list(columns.values()), axis=0)) > 10 else 1
+    names = names_in(cells["from"] if "from" in cells.columns else cells.to_series(), source)
+    cells = cells.drop("from" if "from" in cells.columns else cells.columns[0])
+    headers = [each.name for each in cells if each.cast(pl.Float64, strict=False).is_not_null().any()]
+    columns = {column_key(header): numbers_in(cells, source, header, 0, 100, blank=0.0) for header in headers}
     outcomes = [key for key in columns if key not in (*_WITHDRAWN, "prepaid")]
+    if len(outcomes) < 2:
+        raise StagewireError(f"{source} needs a row and a column of numbers for each grade, and a column for default")
+    unit = 100 if np.median(np.sum(list(columns.values()), axis=0)) > 10 else 1
     default = next((key for key in outcomes if key in _DEFAULT), outcomes[-1])
-    names = names_in(cells.to_series(), source)
     for name, stays in zip(names, columns[default] / unit, strict=True):
         if column_key(name) == default and stays < 1 - ROUNDING:
             raise StagewireError(f"{source}: {name} is taken as default, so its row must stay there or be left out")

@@ -11,8 +11,10 @@ from processors.event import MAX_TEXT_CHARACTERS
 def names_in(cells: pl.Series, source: str) -> list[str]:
     names = [f"{name:g}" if isinstance(name, float) else (name or "").strip() for name in cells]
     for row, name in enumerate(names, 1):
-        if not 0 < len(name) <= MAX_TEXT_CHARACTERS:
-            raise StagewireError(f"{source}: data row {row} needs a name of 1 to {MAX_TEXT_CHARACTERS} characters")
+        if not 0 < len(name) <= MAX_TEXT_CHARACTERS or "\0" in name:
+            raise StagewireError(
+                f"{source}: data row {row} needs a name, of up to {MAX_TEXT_CHARACTERS} characters and no NUL"
+            )
     return names
 
 

@@ -169,6 +169,7 @@ def test_grades_with_modifiers_stay_apart(fit, public_data):
         "rating,A,B,C,Default\nA,85%,10%,4%,1%\nB,8%,77%,10%,5%\nC,2%,13%,65%,20%\n",
         "from,D,C,B,A\nA,0.01,0.04,0.10,0.85\nB,0.05,0.10,0.77,0.08\nC,0.20,0.65,0.13,0.02\n",
         "grade,1,2,3,4\n1,85,10,4,1\n2,8,77,10,5\n3,2,13,65,20\n4,,,,100\n",
+        "A,B,C,D,from,remarks\n85,10,4,1,A,\n8,77,10,5,B,checked\n2,13,65,20,C,\n",
         ",A,B,C,D\nA,85,10,4,1\nB,8,77,10,5\nC,2,13,65,20\n",
     ],
 )
@@ -185,6 +186,7 @@ def test_a_matrix_may_be_written_in_several_ways(fit, table):
         ("cohort", TABLE.replace("0.04", "few"), [], "c in data row 1 is few; write a number"),
         ("cohort", TABLE.replace("\nC,", "\nE,"), [], "grade E has a row but no column"),
         ("cohort", TABLE + "D,0,0,0.5,0.5\n", [], "its row must stay there"),
+        ("cohort", "from,A,B,D\n", [], "needs a row and a column of numbers for each grade"),
         ("cohort", TABLE, ["--belkin"], "--belkin applies only when the data is a tape"),
         ("cohort", TABLE, ["--rho", 0.1, "--belkin"], "give only one of"),
         ("cohort", TABLE, ["--step", 5], "write 1, 3, 6 or 12"),
