@@ -68,7 +68,9 @@ class Score:
 
 def compare(panel: Panel, inputs: Inputs, until: int | None, horizon: int, families: Sequence[str] = ()) -> Findings:
     first, last = int(panel.opening.period.min()), int(panel.ends.max())
-    until = min(first + (last - first) * 2 // 3, last - horizon) if until is None else until
+    if until is None:
+        latest = min(first + (last - first) * 2 // 3, last - horizon)
+        until = int(panel.ends[panel.ends <= latest].max(initial=first))
     if not first < until <= last - horizon:
         raise StagewireError(
             f"the tape runs from {format_period(first)} to {format_period(last)}, and needs months to fit on and then "
