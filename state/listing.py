@@ -37,6 +37,8 @@ def index_changes(before: States, changes: States) -> dict[bytes, bool]:
     members: dict[bytes, bool] = {}
     for roster in Roster:
         was, now = _listed(roster, before.months)[old], _listed(roster, changes.months)[new]
+        if not was.any() and not now.any():
+            continue
         both = np.flatnonzero(was & now[known])
         left, right = old[both], new[known][both]
         same = _rank(roster, before.months, left) == _rank(roster, changes.months, right)

@@ -88,8 +88,8 @@ def report(cli, kept, name, *flags):
 
 
 def test_the_figures_of_the_book_page_are_those_of_the_reports(page, kept, cli):
-    page.goto(f"{kept.dashboard.url}/?from=2022-09&to=2023-02&segment=consumer")
-    book = report(cli, kept, "book", "--from", "2022-09", "--to", "2023-02", "--segment", "consumer")
+    page.goto(f"{kept.dashboard.url}/?from=2022-09&to=2023-02&segment=business")
+    book = report(cli, kept, "book", "--from", "2022-09", "--to", "2023-02", "--segment", "business")
     now, names = book["months"][-1], ("accounts", "gross", "allowance", "allowance_change", "coverage")
     assert figures(page, "By stage") == expected([*book["stages"][-4:-1], now], *names)
     expect(tile(page, "Gross exposure")).to_contain_text(f"{Decimal(now['gross']):,}")
@@ -105,7 +105,7 @@ def test_the_figures_of_the_book_page_are_those_of_the_reports(page, kept, cli):
             assert trace["y"] == [value and float(value) for value in values]
             assert trace.get("line", trace["marker"])["color"] == STAGE_COLOURS[stage]
 
-    moves = report(cli, kept, "migrations", "--from", "2023-02", "--to", "2023-02", "--segment", "consumer")
+    moves = report(cli, kept, "migrations", "--from", "2023-02", "--to", "2023-02", "--segment", "business")
     moved = [row for row in moves["matrix"] if row["stage_from"] != row["stage_to"]]
     assert sorted(figures(page, "Flows between stages")) == sorted(expected(moved, "accounts", "gross", "ecl_change"))
     assert sorted(figures(page, "Why they moved")) == sorted(expected(moves["reasons"], "accounts"))

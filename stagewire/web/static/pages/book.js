@@ -83,7 +83,7 @@ function overTime(periods, rows) {
 
 function route(row) {
   const end = (stage, otherwise) => (stage ? stageBadge(stage) : h("span.stage.off", otherwise));
-  return [end(row.stage_from, "New"), h("span.arrow", { "aria-label": "to" }, "→"), end(row.stage_to, "Closed")];
+  return [end(row.stage_from, "New"), h("span.arrow", " → "), end(row.stage_to, "Closed")];
 }
 
 function flows(moves, period) {

@@ -43,7 +43,7 @@ function route(path, { description, parameters = [], responses }) {
 
 function fields(name, schema) {
   const columns = [
-    ["Field", ([field]) => h("code", field), ".whole"],
+    ["Field", ([field]) => h("code", field)],
     ["Type", ([, each]) => typeOf(each), ".prose"],
     ["Meaning", ([, each]) => prose(each.description), ".prose"],
   ];
