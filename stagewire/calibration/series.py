@@ -10,6 +10,7 @@ import numpy as np
 import polars as pl
 
 from processors.columns import Flags, Floats, Ints
+from processors.dates import month_in_order
 from processors.errors import StagewireError
 from processors.mapping import column_key
 from processors.periods import format_period, month_number, parse_period
@@ -109,11 +110,11 @@ def touches(spans: Sequence[Span], first: Ints, months: int = 1) -> Flags:
 
 
 def _first_month(cell: object, where: str) -> int:
-    text = str(cell or "").strip().upper().removesuffix(".0")
-    if found := re.fullmatch(rf"{_YEAR}[ :/-]?Q([1-4])", text):
-        return month_number(int(found[1]), 3 * int(found[2]) - 2)
-    if found := re.fullmatch(rf"Q([1-4])[ /-]?{_YEAR}", text):
+    text = str(cell or "").strip().removesuffix(".0")
+    if found := re.fullmatch(rf"{_YEAR}(?:[ :/-]?Q([1-4]))?", text, re.IGNORECASE):
+        return month_number(int(found[1]), 3 * int(found[2] or 1) - 2)
+    if found := re.fullmatch(rf"Q([1-4])[ /-]?{_YEAR}", text, re.IGNORECASE):
         return month_number(int(found[2]), 3 * int(found[1]) - 2)
-    if found := re.fullmatch(rf"{_YEAR}(?:[-/M]?(0[1-9]|1[0-2])(?:[-/][0-3][0-9](?:[ T].*)?)?)?", text):
-        return month_number(int(found[1]), int(found[2] or 1))
+    if month := month_in_order(text, None):
+        return month
     raise StagewireError(f"{where} is {excerpt(text)!r}; write periods as 2020-03, 2020Q1, 2020 or 2020-03-31")

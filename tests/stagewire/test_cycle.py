@@ -105,6 +105,8 @@ def test_the_shift_meets_the_portfolios_pd_and_keeps_the_odds_in_proportion(cli,
         ("2020-06-30 2020-09-30", 3),
         ("2020-04 2020-05", 1),
         ("202004 202005", 1),
+        ("30/06/2020 30/09/2020", 3),
+        ("Apr-2020 Jul-2020", 3),
     ],
 )
 def test_periods_are_read_as_they_are_published(tmp_path, cells, step):
