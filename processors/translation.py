@@ -200,6 +200,8 @@ class _Translation:
             advice = "a spreadsheet has rounded it; export the column again, as text"
             self._refuse(name, source, cells, cells.str.contains(_ROUNDED_ID), advice)
             self._refuse(name, source, cells, cells.str.contains(_ERROR), _MEND_FORMULA)
+            if cells.str.starts_with('="').any():  # how exports keep a spreadsheet from dropping zeros
+                return cells.str.replace(r'^="([0-9]+)"$', "${1}")
         elif kind is None and (errors := cells.str.contains(_ERROR)).any():
             self._refuse(name, source, cells, errors, _MEND_FORMULA)
             return self._others(name, source, only(~errors, cells))

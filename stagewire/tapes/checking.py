@@ -2,8 +2,9 @@
 
 from array import array
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass, field
-from itertools import groupby
+from itertools import groupby, islice
 from typing import Any
 
 from processors.event import MAX_TEXT_CHARACTERS
@@ -71,14 +72,15 @@ def _pack_for(tape: Tape) -> Pack:
 
 def _where(rows: dict[str, list[int]]) -> str:
     """Such as `a.csv 2-5, 9; b.csv 3`. The whole list is in the JSON."""
-    places, room = [], _RANGES_SHOWN
-    for file, numbers in rows.items():
-        ranges = []
-        for _, run in groupby(enumerate(numbers), key=lambda each: each[1] - each[0]):
-            if not room:
-                return "; ".join([*places, *([f"{file} {', '.join(ranges)}"] if ranges else [])]) + " and more"
-            first, *rest = (number for _, number in run)
-            ranges.append(f"{first}-{rest[-1]}" if rest else str(first))
-            room -= 1
-        places.append(f"{file} {', '.join(ranges)}")
-    return "; ".join(places)
+    ranges = list(
+        islice(((file, each) for file, numbers in rows.items() for each in _ranges(numbers)), _RANGES_SHOWN + 1)
+    )
+    by_file = groupby(ranges[:_RANGES_SHOWN], key=lambda each: each[0])
+    shown = "; ".join(f"{file} {', '.join(text for _, text in own)}" for file, own in by_file)
+    return shown + " and more" * (len(ranges) > _RANGES_SHOWN)
+
+
+def _ranges(numbers: list[int]) -> Iterator[str]:
+    for _, run in groupby(enumerate(numbers), key=lambda each: each[1] - each[0]):
+        first, *rest = (number for _, number in run)
+        yield f"{first}-{rest[-1]}" if rest else str(first)

@@ -93,9 +93,12 @@ class Numbers:
 
     def question(self) -> AmbiguousError:
         mark = self.doubtful_marks[0]
-        other = _MARK_NAMES[".,".replace(mark, "")]
+        other, witnesses = (
+            _MARK_NAMES[".,".replace(mark, "")],
+            "too few cells show" if self.counts[mark] else "no cell shows",
+        )
         return AmbiguousError(
-            f"has {self.examples['?' + mark]}, and no cell shows whether the {_MARK_NAMES[mark]} marks decimals or "
+            f"has {self.examples['?' + mark]}, and {witnesses} whether the {_MARK_NAMES[mark]} marks decimals or "
             f"thousands; give --decimal {_MARK_NAMES[mark]} for decimals, or --decimal {other} for thousands"
         )
 

@@ -48,8 +48,8 @@ class Profile:
         """How the cells are written, and what is in doubt, by this column alone."""
         try:
             if as_dates:
-                orders = [read.date_order] if read.date_order else self.dates.orders(is_past=False)
-                if self.dates.doubt(list(orders)) and self.dates.doubt(orders := self.dates.orders(is_past=True)):
+                orders = [str(read.date_order)] if read.date_order else self.dates.orders(is_past=False)
+                if self.dates.doubt(orders) and self.dates.doubt(orders := self.dates.orders(is_past=True)):
                     raise self.dates.question(orders)
                 return orders[0] if len(orders) == 1 else "", None
             if self.holds == "numbers":

@@ -24,7 +24,7 @@ __all__ = ["Slice", "current_month", "in_month_order", "rejections"]
 
 log = logging.getLogger(__name__)
 
-SLICE_ROWS = 50_000
+SLICE_ROWS = 20_000
 _SIGNS = {
     "€": ["EUR"],
     "£": ["GBP", "EGP", "GIP"],

@@ -56,14 +56,7 @@ class Survey:
         """What is `told` holds for every column. `otherwise` only settles those that cannot settle themselves."""
         if self.sheet.guessed and check_guess(self.sheet.name, pl.Series(sorted(self._accented), dtype=pl.String)):
             warn_of_guess(self.sheet.name)
-        notations, doubts = self.decide(told, otherwise or told)
-        if doubts:
-            raise StagewireError("\n".join(f"{self.sheet.name}: column {name} {text}" for name, text in doubts.items()))
-        return notations
-
-    def decide(self, told: Read, otherwise: Read) -> tuple[dict[str, Notation], dict[str, str]]:
-        """The notations, and what is in doubt about each other column."""
-        notations, doubts = {}, {}
+        notations, doubts, otherwise = {}, [], otherwise or told
         for name in dict.fromkeys([*self.numbers, *self.dates]):
             try:
                 notation = self._of_numbers(name, told, otherwise) if name in self.numbers else Notation()
@@ -71,8 +64,10 @@ class Survey:
                     notation, order=self._order(name, told, otherwise) if name in self.dates else None
                 )
             except AmbiguousError as error:
-                doubts[self.sheet.headers.get(name) or name] = str(error)
-        return notations, doubts
+                doubts.append(f"{self.sheet.name}: column {self.sheet.headers.get(name) or name} {error}")
+        if doubts:
+            raise StagewireError("\n".join(doubts))
+        return notations
 
     def _kinds(self, name: str) -> set[Kind | None]:
         return {
@@ -86,6 +81,15 @@ class Survey:
             return Notation(words=True)
         self._check_signs(name)
         mark = told.decimal or numbers.shown_mark()
+        if mark and not told.decimal and self._kinds(name) & {Kind.MONEY, Kind.WHOLE} and not self.sheet.native:
+            # One slip such as 12,34 must not give three decimals to a column full of 12,345.
+            mark = (
+                mark
+                if numbers.counts["?" + mark] <= 10 * numbers.counts[mark] or self._in_dinars()
+                else otherwise.decimal
+            )
+            if not mark:
+                raise numbers.question()
         if not mark and numbers.doubtful_marks:
             mark = otherwise.decimal or self._mark_from_context(name)
         return Notation(mark or ".", None, name in self.sheet.typed, numbers.percentages and unscaled)
@@ -104,7 +108,7 @@ class Survey:
             for mark in ".,"
             if numbers.counts[mark] and not numbers.words
         }
-        dinars = is_money and {DECIMALS.get(code.upper()) for code in self.currencies} == {3}
+        dinars = is_money and self._in_dinars()
         marks = {mark for mark, _ in shown} or set(doubtful if dinars else ())
         if len(marks) == 1:
             (mark,) = marks
@@ -112,6 +116,9 @@ class Survey:
             if not is_money or dinars or mark not in doubtful or (mark, True) in shown:
                 return mark
         raise self.numbers[name].question()
+
+    def _in_dinars(self) -> bool:
+        return {DECIMALS.get(code.upper()) for code in self.currencies} == {3}
 
     def _check_signs(self, name: str) -> None:
         signs = sorted(self.numbers[name].signs)

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator
 import polars as pl
 
 from processors import notation
+from processors.dates import readings
 from processors.errors import StagewireError
 from processors.mapping import Read
 from stagewire.tapes.delimited import DELIMITERS, chunks, first_rows
@@ -85,18 +86,15 @@ def _open(source: Source, layout: str, read: Read) -> tuple[Version, Iterator[pl
 
 
 def _fits(version: Version, rows: list[Row]) -> bool:
-    """Widths are not enough. A performance file starts with a loan's id and a month, where others have no such pair."""
-    month = version.fields.get("month") or version.fields.get("originated") or version.fields["first_payment"]
-    months = notation.months(
-        pl.Series([row[month - 1].removesuffix(".0") for row in rows]), notation.Notation(order="mdy")
-    )
-    scores = sum(bool(re.fullmatch(r"([0-9]{3,4}(\.0)?)?", row[0])) for row in rows)
-    is_origination = 2 * scores > len(rows)
-    return (
-        2 * months.count() >= len(rows)
-        and not (version.signs and is_origination)
-        and ("first_payment" not in version.fields or is_origination)
-    )
+    """Widths are not enough: three kinds of file have 31 or 32 fields."""
+
+    if version.widths[0] not in (31, 32):
+        return True
+    # Freddie Mac's origination rows start with a credit score, and have the loan's id where others have a rare cost.
+    has_scores = 2 * sum(bool(re.fullmatch(r"([0-9]{3,4}(\.0)?)?", row[0]) and row[19]) for row in rows) > len(rows)
+    if not version.is_performance:
+        return has_scores
+    return not has_scores and any(readings(row[1].removesuffix(".0")) for row in rows)
 
 
 def _typed(cells: pl.DataFrame, version: Version) -> pl.DataFrame:

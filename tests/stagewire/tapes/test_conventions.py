@@ -64,6 +64,16 @@ def test_a_column_with_both_marks_loses_its_few_odd_rows_or_stops_if_a_cell_is_i
         read(tape(balance=["1,50", "2,50", "3.50", "1.234"]))
 
 
+def test_one_slip_does_not_give_decimals_to_a_column_of_thousands(read):
+    with pytest.raises(StagewireError, match="too few cells show whether the comma marks decimals"):
+        read(tape(balance=["12,345"] * 11 + ["12,34"]))
+
+
+def test_json_text_has_a_decimal_point_unless_its_numbers_are_dressed_up(read):
+    line = '{"account_id": "A", "period": "2024-01", "balance": "1.234", "days_past_due": 0, "limit": "%s"}'
+    assert [read(line % limit).column("balance") for limit in ("5", "5,50 €")] == [[123], [123400]]
+
+
 def test_percentages(read):
     assert read(tape(interest_rate=["4,5%", "4,125 %", "0", "(0,5%)"])).column("interest_rate") == [
         0.045,
@@ -142,8 +152,8 @@ def test_flags(read):
 
 
 def test_ids_keep_their_zeros_and_a_rounded_one_is_rejected(read):
-    found = read(tape(account_id=["007", "7", "12E45", "1.23E+15", "1,23E+15", "1e+15"]))
-    assert found.column("account_id") == ["007", "7", "12E45"]
+    found = read(tape(account_id=["007", '="07"', "12E45", "1.23E+15", "1,23E+15", "1e+15"]))
+    assert found.column("account_id") == ["007", "07", "12E45"]
     assert ["a spreadsheet has rounded it" in reason for reason in found.reasons] == [True] * 3
 
 

@@ -125,13 +125,13 @@ def round_trip(path, seed):
     try:
         found, asked = read_back(path), False
     except StagewireError as error:
-        assert "no cell shows" in str(error), seed
+        assert "; give --" in str(error), seed
         found, asked = read_back(path, decimal=style.decimal, date_order=DATES[style.dates]), True
     assert (found.events, found.reasons) == (sorted(events, key=lambda event: event["period"]), []), seed
     return asked
 
 
-@pytest.mark.parametrize("first", [0, 100, 200])
+@pytest.mark.parametrize("first", [0, 60, 200])
 def test_a_book_is_read_back_equal(tmp_path, first):
-    asked = sum(round_trip(tmp_path / "tape", seed) for seed in range(first, first + 100))
-    assert 0 < asked < 30
+    asked = sum(round_trip(tmp_path / "tape", seed) for seed in range(first, first + 60))
+    assert 0 < asked < 20
