@@ -66,6 +66,6 @@ def _money(minor_units: Ints, places: dict[int, pl.Series]) -> pl.Series:
 
 
 def _named(values: Ints, name: Callable[[int], str]) -> pl.Series:
-    codes = pl.Series(values)
+    codes = pl.Series(values.astype(np.int64, copy=False))
     distinct = codes.unique().sort()
     return pl.Series(list(map(name, distinct)), dtype=pl.String).gather(distinct.search_sorted(codes))
