@@ -27,8 +27,10 @@ def test_the_families_that_made_the_simulated_book_come_first(compare, tmp_path)
     assert scores["competing-logit"]["predicted"] == approx(result["observed"], rel=0.12)
     assert scores["logit"]["predicted"] > 1.25 * result["observed"]  # it takes no account of prepayment
     assert scores["logit"]["auc"] > 0.68 > 0.56 > scores["kaplan-meier"]["auc"]
-    assert {"cohort", "duration", "aalen-johansen", "roll-rates"} <= set(result["skipped"])
-    assert len(scores) >= 16
+    # The book has no grades, arrears or cured share, and the fit sees two calendar years.
+    unsuited = {"cohort", "duration", "aalen-johansen", "roll-rates", "age-period-cohort"}
+    assert set(result["skipped"]) - {"mixture-cure"} == unsuited
+    assert len(scores) + len(result["skipped"]) == 21
     assert "Plotly.newPlot" in (tmp_path / "compare.html").read_text()
 
 
