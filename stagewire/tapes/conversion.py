@@ -61,6 +61,8 @@ class Conversion:
         for at, cells in enumerate(sheet.chunks):
             if not at and sheet.facts["format"] != "JSON Lines":  # whose later lines may bring more names
                 self._check_columns()
+            elif not sheet.headers and cells[FAULT].count():
+                raise StagewireError(f"{sheet.name} row {cells[ROW][0]}: {cells[FAULT].drop_nulls()[0]}")
             cells = without_furniture(sheet, cells, rules["account_id"].sources(), rules["period"].sources())
             if not unfold:
                 yield cells

@@ -30,8 +30,9 @@ def read_delimited(text: Text, read: Read, expected: Collection[str]) -> Sheet:
     header, body = list(rows[at]), [row for row in rows[at + 1 :] if any(row)]
     if len(header) == 1 and len(delimiters) > 1 and re.search(r"[0-9][,;\t|]|[,;\t|][0-9]", header[0]):
         raise no_header(text.name)
-    # Either the header or the rows may end with a delimiter that the other lacks.
-    if body and all(len(row) == len(header) + 1 and not row[-1] for row in body):
+    # Either the header or the rows may end with a delimiter that the other lacks. But so would rows with a bare 1,234.
+    split_thousands = all(re.search(r"(?:^|,)-?[1-9][0-9]{0,2},[0-9]{3}\b", delimiter.join(row)) for row in body)
+    if not split_thousands and all(len(row) == len(header) + 1 and not row[-1] for row in body):
         header.append("")
     elif usual_width(body) == len(header) - 1 > 0 and not header[-1]:
         header.pop()

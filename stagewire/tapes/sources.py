@@ -8,7 +8,7 @@ import sys
 import tempfile
 import zipfile
 import zlib
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -162,8 +162,18 @@ def _unpacked(source: Source, depth: int) -> Iterator[Source]:
         if source.start.startswith(b"PK"):
             yield from _members(source, path, depth)
         else:
+            _refuse_early(source, path)
             with gzip.open(path) as stream:
                 yield from _unpacked(Source(source.name, stream, source.allowance), depth + 1)
+
+
+def _refuse_early(source: Source, path: Path) -> None:
+    """A gzip file ends with its size. Unpacking alone is quick, and tells a true one from a file cut short."""
+    with path.open("rb") as packed:
+        packed.seek(max(path.stat().st_size - 4, 0))
+        if int.from_bytes(packed.read(), "little") > source.allowance.left:
+            with gzip.open(path) as stream:
+                deque(Source(source.name, stream, Allowance(source.allowance.left)).blocks(), maxlen=0)
 
 
 def _members(source: Source, path: Path, depth: int) -> Iterator[Source]:

@@ -95,6 +95,12 @@ def test_a_run_that_is_killed_and_run_again_gives_the_undisturbed_result(run, tm
     assert files(tmp_path / "killed") == files(tmp_path / "calm")
 
 
+def test_a_journal_summed_by_segment_is_written(run, tmp_path):
+    (tmp_path / "pack.toml").write_text(FLAT_PACK.read_text() + '[ledger]\njournal = "segment"\n')
+    run([event(1), event(1, "B")], model=tmp_path / "pack.toml")
+    assert column(tmp_path / "out/journal.csv", "period") == ["2024-01"] * 2
+
+
 def test_rejected_rows_give_status_1_and_keep_their_text(run, tmp_path):
     outcome = run([event(1), event(2, interest_rate=4.5), event(3)])
     assert (outcome.status, outcome.json["events"], outcome.json["rejected"]) == (1, 2, 1)

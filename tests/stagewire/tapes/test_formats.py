@@ -85,6 +85,10 @@ def test_a_bad_row_costs_no_other_row(read):
     ]
 
 
+def test_a_comma_between_thousands_is_not_taken_for_a_delimiter_at_the_end(read):
+    assert [each.code for each in read(f"{HEADER},closed\nA,2024-01,1,234,0,\n").rejected] == ["malformed"]
+
+
 def test_where_the_blocks_are_cut_and_what_is_spilled_make_no_difference(write, monkeypatch):
     rows = (f'"é\r\n{at}",2024-0{at % 3 + 1},"{at},5",{"x" if at % 500 == 7 else 0}' for at in range(3000))
     path = write("\r\n".join([HEADER, *rows]))
@@ -240,6 +244,7 @@ def far_corners(book):
         (lambda: b"\xd0\xcf\x11\xe0", "save it as xlsx"),
         (lambda: b"\x7fELF" + bytes(100), "not text"),
         (lambda: '[{"account_id": "A"}]', "JSON Lines"),
+        (lambda: '{"a":' + "[" * 17 + "]" * 17 + "}", "row 1: the line is nested more than 16 deep"),
         (lambda: CLEAN.encode() + b"\xe9,2024-01,1,0", "line 4 is not UTF-8"),
         (lambda: CLEAN + "x" * 1_000_001, "line 4 is longer than 1,000,000 characters"),
         (lambda: HEADER + "".join(f",c{at}" for at in range(2000)), "more than 2,000 columns"),
