@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from processors.columns import Flags, Floats, Ints
-from processors.dates import month_in_order
+from processors.dates import month_in_order, without_time
 from processors.errors import StagewireError
 from processors.mapping import column_key
 from processors.periods import format_period, month_number, parse_period
@@ -38,13 +38,12 @@ class Series:
 
     @classmethod
     def read(cls, path: Path, reading: Reading) -> Self:
-        table = read_table([path], reading, _TIME_COLUMNS)
+        table = read_table([path], reading)
         if table.height < 2:
             raise StagewireError(f"{path} needs at least two rows, one for each month, quarter or year")
         name = next((each for each in _TIME_COLUMNS if each in table.columns), table.columns[0])
-        months = np.array(
-            [_first_month(cell, f"{path}: {name} in data row {at}") for at, cell in enumerate(table[name], 1)]
-        )
+        cells = without_time(table[name].cast(pl.String))
+        months = np.array([_first_month(cell, f"{path}: {name} in data row {at}") for at, cell in enumerate(cells, 1)])
         order = np.argsort(months, kind="stable")
         months = months[order]
         step = int(np.diff(months).min())
@@ -109,8 +108,8 @@ def touches(spans: Sequence[Span], first: Ints, months: int = 1) -> Flags:
     return touched
 
 
-def _first_month(cell: object, where: str) -> int:
-    text = str(cell or "").strip().removesuffix(".0")
+def _first_month(cell: str | None, where: str) -> int:
+    text = (cell or "").strip().removesuffix(".0")
     if found := re.fullmatch(rf"{_YEAR}(?:[ :/-]?Q([1-4]))?", text, re.IGNORECASE):
         return month_number(int(found[1]), 3 * int(found[2] or 1) - 2)
     if found := re.fullmatch(rf"Q([1-4])[ /-]?{_YEAR}", text, re.IGNORECASE):

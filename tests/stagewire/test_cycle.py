@@ -107,10 +107,11 @@ def test_the_shift_meets_the_portfolios_pd_and_keeps_the_odds_in_proportion(cli,
         ("202004 202005", 1),
         ("30/06/2020 30/09/2020", 3),
         ("Apr-2020 Jul-2020", 3),
+        ("2020-04-01T00:00:00 2020-07-01T00:00:00", 3),
     ],
 )
 def test_periods_are_read_as_they_are_published(tmp_path, cells, step):
-    (tmp_path / "macro.csv").write_text("when,gdp\n" + "".join(f"{each},1\n" for each in cells.split()))
+    (tmp_path / "macro.csv").write_text("date,gdp\n" + "".join(f"{each},1\n" for each in cells.split()))
     series = Series.read(tmp_path / "macro.csv", Reading())
     assert (series.starts[0], series.step_months) == (2020 * 12 + 3, step)
 
