@@ -40,7 +40,7 @@ def vasicek(economy: Economy | None, period: int, rho: float | None, step: int =
     """
     if economy is None:
         return Shift(np.zeros((1, 1)), np.ones((1, 1)))
-    paths = [economy.z_path(each) or (0.0,) for each in economy.scenarios.values()]
+    paths = [economy.z_path(each) for each in economy.scenarios.values()]
     values, kept = path_by_month(economy, period, paths)
     rho = rho or 0.0
     return Shift(-np.sqrt(rho) * _means(values * kept, step), 1 / np.sqrt(1 - rho * _means(kept * kept, step)))
@@ -81,13 +81,13 @@ def _months_ahead(economy: Economy, period: int) -> int:
 
 
 def path_by_month(economy: Economy, period: int, paths: Sequence[Sequence[float]]) -> tuple[Floats, Floats]:
-    """Each path's value in the months after a period, and the share of it that is in force."""
+    """Each path's value in the months after a period, and the share of it that is in force: none of an empty path."""
     since_start = period + 1 + np.arange(_months_ahead(economy, period)) - economy.first_month
     values, kept = [], []
     for path in paths:
-        values.append(np.array(path)[np.clip(since_start // economy.step_months, 0, len(path) - 1)])
+        values.append(np.take(path or (0.0,), since_start // economy.step_months, mode="clip"))
         past_end = np.maximum(since_start + 1 - len(path) * economy.step_months, 0)
-        kept.append(np.maximum(1 - past_end / max(economy.reversion_months, 1), 0) * (since_start >= 0))
+        kept.append(np.maximum(1 - past_end / max(economy.reversion_months, 1), 0) * (since_start >= 0) * bool(path))
     return np.array(values), np.array(kept)
 
 

@@ -116,7 +116,7 @@ class _Future:
         noise = conduct.random_cycle(random, months)
         if not (economy := self.pack.economy):
             return noise
-        paths = [economy.z_path(each) or (0.0,) for each in economy.scenarios.values()]
+        paths = [economy.z_path(each) for each in economy.scenarios.values()]
         z, kept = (each[0].take(np.arange(months), mode="clip") for each in path_by_month(economy, self.now, paths))
         return kept * z + np.sqrt(1 - kept**2 * (1 - self.plan.spread**2)) * noise
 

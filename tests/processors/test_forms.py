@@ -246,3 +246,9 @@ def test_the_same_bits_come_out_with_processor_features_disabled(tmp_path):
 def test_a_faulty_form_is_refused(form, message):
     with pytest.raises(ValidationError, match=message):
         TypeAdapter(Form).validate_python(form)
+
+
+def test_without_a_path_of_z_an_unlisted_grade_keeps_its_long_run_pd():
+    economy = one([], reversion_months=24, scenarios={"only": {"weight": 1, "macro": {"gdp": [-3]}}})
+    changes = using(MATRIX | {"macro": {"gdp": {"coefficient": -0.1}}}, economy=economy)
+    assert ecl(changes, rating="unheard of") == forward.ecl(flat(0.02), 300, 12)
