@@ -106,6 +106,7 @@ def _charts(scenarios: dict[str, dict[str, Any]]) -> list[Any]:
                 line_color=shade,
             )
             for stage, shade in STAGE_COLOURS.items()
+            if stage > 1
         ]
         charts.append(Figure(areas, {"title": f"Shares of the gross amount: {name}", "yaxis": {"tickformat": ".0%"}}))
     return charts
