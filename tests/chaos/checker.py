@@ -5,6 +5,7 @@ from collections import Counter, defaultdict
 from contextlib import closing
 from decimal import Decimal
 
+import polars as pl
 import redis
 from confluent_kafka import Consumer, KafkaError, KafkaException, TopicPartition
 
@@ -50,11 +51,18 @@ def read_topic(kafka, topic):
         while ends:
             for message in consumer.consume(10_000, 0.05):
                 if message.error() is None:
-                    yield json.loads(message.value())
+                    yield from _records(message.value())
                 elif message.error().code() != KafkaError._PARTITION_EOF:
                     raise KafkaException(message.error())
                 elif message.offset() >= ends.get(message.partition(), 0):
                     ends.pop(message.partition(), None)
+
+
+def _records(value):
+    """A JSON record, or the rows of a bulk one with their money as text."""
+    if value.startswith(b"{"):
+        return [json.loads(value)]
+    return pl.read_ipc_stream(value).with_columns(pl.selectors.decimal().cast(pl.String)).to_dicts()
 
 
 def read_redis(url, prefix, partitions, text_tags):
@@ -94,12 +102,11 @@ def check(sent, read, accounts, totals):
 
     migrations = Counter((each["account_id"], each["sequence"]) for each in read("migrations"))
     found.compare("migration", book.migrations, migrations)
-    rejected = Counter(each["original"] for each in read("rejected"))
-    found.compare("reject", sent.bad, rejected)
     alerts = Counter(each["alert_id"] for each in read("alerts"))
     found.compare("alert", Counter(set(alerts)), alerts)
-    counts |= {"migrations": migrations.total(), "rejected": rejected.total(), "alerts": alerts.total()}
+    counts |= {"migrations": migrations.total(), "alerts": alerts.total()}
 
+    counts["rejected"] = _check_rejects(found, sent, list(read("rejected")))
     counts["journal"], ledger = _check_journal(found, book, read("journal"))
     counts["periods"] = _check_periods(found, book, sent, list(read("periods")))
     _check_redis(found, book, ledger, accounts, totals)
@@ -165,6 +172,16 @@ def _check_journal(found, book, entries):
         if change and name not in seen:
             found.add("entry missing", name)
     return count, ledger
+
+
+def _check_rejects(found, sent, rejects):
+    """One for each place in the log. A sender may write a record twice as the broker restarts, and each is refused."""
+    originals = [json.loads(each["original"]) for each in rejects]
+    events = [(each.get("account_id"), each.get("period")) for each in originals]
+    found.compare("reject", Counter(sent.bad), Counter(set(events)))
+    places = Counter(zip((each["origin"] for each in rejects), events, strict=True))
+    found.compare("reject", Counter(set(places)), places)
+    return len(rejects)
 
 
 def _check_periods(found, book, sent, periods):

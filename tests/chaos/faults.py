@@ -81,7 +81,12 @@ def redis_rolled_back(rig, dice):
 
 
 def redis_emptied(rig, dice):
+    """And a worker stops short while it rebuilds."""
+    worker = rig.owner(dice)
     rig.site.redis.flushall()
+    rig.spring(worker, "SIGSTOP", dice.choice(["fenced", "replayed"]), 2 * _TRAP_S)
+    time.sleep(dice.choice([0.5, 2, 9]))
+    worker.process.send_signal(signal.SIGCONT)
 
 
 def redis_restored(rig, dice):

@@ -111,6 +111,7 @@ class Rig:
             "--redis",
             self.site.settings.redis,
         ]
+        command += ["--bulk_outputs", str(len(self.site.workers) % 3 == 1)]
         worker = WorkerProcess(command, log)
         self.site.workers.append(worker)
         self.workers.append(worker)

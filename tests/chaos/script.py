@@ -45,7 +45,8 @@ class Sent:
 
     identities: set = field(default_factory=set)
     """(account, period, revision) of each good event."""
-    bad: Counter = field(default_factory=Counter)
+    bad: set = field(default_factory=set)
+    """(account, period) of each record that must be refused."""
     closes: list = field(default_factory=list)
     opening: dict = field(default_factory=dict)
     right: dict = field(default_factory=lambda: defaultdict(dict))
@@ -132,12 +133,11 @@ def _mishaps(event, month, dice):
 
 
 def _record(loan, kind, content, sent):
-    value = json.dumps(content)
     sent.kinds[kind] += 1
     if kind == "bad":
-        sent.bad[value] += 1
+        sent.bad.add((loan.name, content["period"]))
     else:
         sent.identities.add((loan.name, content["period"], content.get("revision", 0)))
         if "opening_stage" in content:
             sent.opening[loan.name] = content["opening_allowance"]
-    return Record(value.encode(), loan.name, loan.astray)
+    return Record(json.dumps(content).encode(), loan.name, loan.astray)

@@ -16,7 +16,8 @@ RECORDS |= {"rejected": "reject", "periods": "period", "alerts": "alert"}
 def test_under_one_fault_of_each_kind_every_output_is_there_once(tmp_path):
     with Servers(tmp_path) as servers, Site(servers, tmp_path) as site:
         verdict = rig.run(servers, site, faults.plan(seed=1, count=len(faults.SHARES)), events=8000, seed=1)
-        topics = {name: site.read(name) for name in verdict.outputs}
+        settings = site.settings
+        topics = {name: list(checker.read_topic(settings.kafka, settings.topic(name))) for name in RECORDS}
     assert verdict.findings.examples == {}
     assert len(verdict.faults) == len(faults.SHARES) and verdict.outputs["movements"] > 8000
     assert all(verdict.sent.kinds[kind] for kind in ("duplicate", "correction", "late"))
