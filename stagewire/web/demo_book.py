@@ -1,4 +1,4 @@
-"""The simulated book of `demo --serve`: four segments, new lending, and a recession."""
+"""The book of `demo --serve`: the simulator's loans in four segments, through a recession."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -6,75 +6,49 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from processors.periods import format_period, month_number
+from processors.periods import month_number
+from stagewire.simulation.book import Assumptions, simulate
+from stagewire.simulation.conduct import conditional_pd
 
 FIRST_MONTH = month_number(2022, 1)
 MONTHS = 48
-_WORST_MONTH, _RECESSION_WIDTH = 25, 4.5
-_WRITTEN_OFF_AT = 9
+_CYCLE = 0.2 - 2.6 * np.exp(-0.5 * ((np.arange(MONTHS) - 26) / 4.5) ** 2)
 
 
 class _Product(NamedTuple):
     segment: str
     share: float
     size: float
-    pd_12m: float
-    lgd: float
-    rate: float
-    term: int
+    """Against the simulator's usual loan."""
+    assumed: Assumptions
 
 
-_PRODUCTS = pl.DataFrame(
-    [
-        _Product("mortgages", 0.25, 150_000, 0.008, 0.15, 0.035, 300),
-        _Product("consumer", 0.3, 14_000, 0.03, 0.55, 0.079, 72),
-        _Product("cards", 0.3, 3_500, 0.04, 0.7, 0.18, 30),
-        _Product("business", 0.15, 70_000, 0.02, 0.35, 0.058, 96),
-    ]
-)
+_PRODUCTS = [
+    _Product("mortgages", 0.25, 3.0, Assumptions(rho=0.06, lgd=0.15, years=(15, 30))),
+    _Product("consumer", 0.3, 0.3, Assumptions(rho=0.04, lgd=0.55, years=(3, 8))),
+    _Product("vehicles", 0.3, 0.4, Assumptions(rho=0.03, lgd=0.4, years=(3, 6))),
+    _Product("business", 0.15, 1.5, Assumptions(rho=0.08, lgd=0.35, years=(4, 12))),
+]
 
 
 def demo_months(accounts: int, seed: int = 1) -> Iterator[pl.DataFrame]:
-    """Each month's events, in no order. `accounts` are there from the start, and as many again come later."""
-    random = np.random.default_rng(seed)
-    total = 2 * accounts
-    products = _PRODUCTS[random.choice(len(_PRODUCTS), total, p=_PRODUCTS["share"].to_numpy())]
-    segment, _, size, usual_pd, lgd, rate, longest = (column.to_numpy() for column in products)
-    ids = np.array([f"{name[0].upper()}{number:06d}" for number, name in enumerate(segment, 1)])
-    starts = np.where(np.arange(total) < accounts, 0, random.integers(1, 2 * MONTHS, total))
-    balance = np.round(size * random.lognormal(0, 0.45, total), -2) + 500
-    is_card = segment == "cards"
-    limit = np.where(is_card, 2 * balance, np.nan)
-    term = np.where(is_card | (starts > 0), longest, random.integers(6, longest))
-    quality, cyclical = usual_pd * random.lognormal(-0.12, 0.5, total), random.gamma(4, 0.25, total)
-    behind, gone = np.zeros(total, int), np.zeros(total, bool)
+    """Each month's events, in no order."""
+    books = [
+        simulate(max(round(accounts * product.share), 1), FIRST_MONTH, _CYCLE, product.assumed, 4 * seed + at)
+        for at, product in enumerate(_PRODUCTS)
+    ]
+    for z, *months in zip(_CYCLE, *books, strict=True):
+        events = pl.concat(map(_as_reported, months, _PRODUCTS, [z] * len(months)))
+        yield events.sample(fraction=1, shuffle=True, seed=seed)
 
-    for month in range(MONTHS):
-        on_book, seasoned = (starts <= month) & ~gone, starts < month
-        downturn = np.exp(-0.5 * ((month - _WORST_MONTH) / _RECESSION_WIDTH) ** 2)
-        quality *= random.lognormal(0, 0.06 * seasoned)
-        pd_12m, draw = np.minimum(quality * (1 + 1.1 * cyclical * downturn), 0.9), random.random(total)
-        # A quarter of those who miss a payment go on to miss three, so defaults come at about the PD.
-        slips = seasoned & (draw < np.select([behind == 0, behind < 3], [pd_12m / 3, 0.5 + 0.1 * downturn], 0.9))
-        behind = np.where(slips, behind + 1, 0)
-        pays = seasoned & (behind == 0)
-        term = np.maximum(term - (pays & ~is_card), 0)
-        spent = np.fmin(balance * random.lognormal(0, 0.08, total), limit)
-        balance = np.round(np.where(pays, np.where(is_card, spent, balance * term / (term + 1)), balance), 2)
-        lost = behind >= _WRITTEN_OFF_AT
-        closed = lost | (balance == 0) | pays & (random.random(total) < 0.003)
-        columns = {
-            "account_id": ids,
-            "period": np.full(total, format_period(FIRST_MONTH + month)),
-            "segment": segment.astype(str),
-            "balance": np.where(closed, 0, balance),
-            "limit": limit,
-            "days_past_due": behind * 30,
-            "interest_rate": rate,
-            "remaining_term": term,
-            "pd_12m": np.round(pd_12m, 4),
-            "write_off": np.where(lost, np.round(balance * lgd * random.uniform(0.8, 1.3, total), 2), 0),
-            "closed": closed,
-        }
-        yield pl.DataFrame(columns, nan_to_null=True)[random.permutation(np.flatnonzero(on_book))]
-        gone |= on_book & closed
+
+def _as_reported(events: pl.DataFrame, product: _Product, z: float) -> pl.DataFrame:
+    """This bank's PDs take in half of the cycle, and its losses scatter around the LGD."""
+    scatter = np.random.default_rng(len(events)).uniform(0.8, 1.3, len(events))
+    return events.with_columns(
+        balance=(pl.col("balance") * product.size).round(2),
+        write_off=(pl.col("write_off") * product.size * scatter).round(2),
+        account_id=product.segment[0].upper() + pl.col("account_id").str.tail(7),
+        segment=pl.lit(product.segment),
+        pd_12m=conditional_pd(events["pd_12m"].to_numpy(), product.assumed.rho, z / 2).round(4),
+    )

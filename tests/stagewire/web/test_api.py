@@ -16,7 +16,7 @@ from state.view import View
 from tests.support.books import Ledger, event, write_tape
 from tests.support.dashboard import served, source_of
 
-FILTERS = {"from": "2022-06", "to": "2023-02", "segment": "cards", "currency": "EUR"}
+FILTERS = {"from": "2022-06", "to": "2023-02", "segment": "vehicles", "currency": "EUR"}
 
 
 def flags(filters):
@@ -122,7 +122,7 @@ def test_any_id_can_be_listed_and_found(live, name):
     [
         ("reports/book?from=March", 400, "YYYY-MM"),
         ("reports/book?from=2023-02&to=2023-01", 400, "after its end"),
-        ("reports/book?segment=card", 400, "there are business, cards"),
+        ("reports/book?segment=card", 400, "there are business, consumer"),
         ("reports/ior?currency=euro", 400, "ISO 4217"),
         ("reports/profit", 400, "'allowance'"),
         ("accounts?limit=201", 400, "200"),

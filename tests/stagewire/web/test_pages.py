@@ -88,8 +88,8 @@ def report(cli, kept, name, *flags):
 
 
 def test_the_figures_of_the_book_page_are_those_of_the_reports(page, kept, cli):
-    page.goto(f"{kept.dashboard.url}/?from=2022-09&to=2023-02&segment=business")
-    book = report(cli, kept, "book", "--from", "2022-09", "--to", "2023-02", "--segment", "business")
+    page.goto(f"{kept.dashboard.url}/?from=2022-09&to=2023-02&segment=mortgages")
+    book = report(cli, kept, "book", "--from", "2022-09", "--to", "2023-02", "--segment", "mortgages")
     now, names = book["months"][-1], ("accounts", "gross", "allowance", "allowance_change", "coverage")
     assert figures(page, "By stage") == expected([*book["stages"][-4:-1], now], *names)
     expect(tile(page, "Gross exposure")).to_contain_text(f"{Decimal(now['gross']):,}")
@@ -105,7 +105,7 @@ def test_the_figures_of_the_book_page_are_those_of_the_reports(page, kept, cli):
             assert trace["y"] == [value and float(value) for value in values]
             assert trace.get("line", trace["marker"])["color"] == STAGE_COLOURS[stage]
 
-    moves = report(cli, kept, "migrations", "--from", "2023-02", "--to", "2023-02", "--segment", "business")
+    moves = report(cli, kept, "migrations", "--from", "2023-02", "--to", "2023-02", "--segment", "mortgages")
     moved = [row for row in moves["matrix"] if row["stage_from"] != row["stage_to"]]
     assert sorted(figures(page, "Flows between stages")) == sorted(expected(moved, "accounts", "gross", "ecl_change"))
     assert sorted(figures(page, "Why they moved")) == sorted(expected(moves["reasons"], "accounts"))
@@ -169,17 +169,17 @@ def test_a_stage_2_account_is_found_and_explained_in_two_clicks(page, kept, cli)
 
 def test_filters_live_in_the_address_and_follow_from_page_to_page(page, kept):
     page.goto(kept.dashboard.url)
-    page.get_by_label("Segment").select_option("cards")
+    page.get_by_label("Segment").select_option("vehicles")
     page.get_by_label("To", exact=True).select_option("2022-12")
     expect(page.locator(".subtitle")).to_contain_text("Dec 2022, closed")
     page.get_by_role("link", name="Early warning").click()
-    expect(page).to_have_url(f"{kept.dashboard.url}/early-warning?to=2022-12&segment=cards")
-    watched = kept.dashboard.api("accounts", segment="cards", limit=30)["accounts"]
+    expect(page).to_have_url(f"{kept.dashboard.url}/early-warning?to=2022-12&segment=vehicles")
+    watched = kept.dashboard.api("accounts", segment="vehicles", limit=30)["accounts"]
     assert figures(page, "Watchlist") == expected(watched, "allowance_at_stake", "balance", "allowance")
     page.go_back()
     page.go_back()
     expect(page.get_by_label("To", exact=True)).to_have_value("")
-    expect(page.get_by_label("Segment")).to_have_value("cards")
+    expect(page.get_by_label("Segment")).to_have_value("vehicles")
 
     page.goto(f"{kept.dashboard.url}/movements?segment=card")
     expect(page.get_by_text("There is no segment 'card'")).to_be_visible()
