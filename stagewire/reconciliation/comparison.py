@@ -28,7 +28,7 @@ class Comparison:
         for (currency, subject), places in subjects.items():
             differing = [place for place in places if place[1] != place[2]]
             if differing or self.shown is None or subject in self.shown:
-                expected, actual = (sum(place[side] for place in places) for side in (1, 2))
+                expected, actual = sum(place[1] for place in places), sum(place[2] for place in places)
                 yield check(self.name, subject, expected, actual, currency)
             for place, expected, actual in differing[:PLACES_SHOWN]:
                 yield check(self.name, f"{subject}: {place}", expected, actual, currency)
