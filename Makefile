@@ -8,7 +8,7 @@ demo: .venv/product
 
 test: .venv/dev
 	.ci/system-packages
-	$(BIN)/pytest
+	$(BIN)/pytest -n 3 --dist loadfile
 
 lint: .venv/dev
 	$(BIN)/ruff check .
