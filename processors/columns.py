@@ -95,6 +95,11 @@ class Columns:
     def take(self, rows: Rows) -> Self:
         return type(self)(**select(vars(self), rows))
 
+    def view(self, rows: Ints) -> Self:
+        """As `take`, for a reader: rows that stand together are not copied."""
+        together = len(rows) and rows[-1] - rows[0] == len(rows) - 1 and (rows[1:] > rows[:-1]).all()
+        return self.take(slice(rows[0], rows[-1] + 1) if together else rows)
+
     def put(self, rows: Rows, source: "Columns") -> None:
         """Overwrite rows, in the columns that the source has."""
         for name, values in vars(source).items():

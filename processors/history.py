@@ -66,7 +66,7 @@ class History:
         for depth, (accounts, rows) in enumerate(layers):
             order[starts[accounts] + depth] = rows
         replaced = np.concatenate(self.replaced)
-        return States(self.months.take(order), counts), self.months.take(replaced[replaced < self.loaded])
+        return States(self.months.view(order), counts), self.months.take(replaced[replaced < self.loaded])
 
     def _add(self, before: Ints, inputs: Months, model: Model) -> Ints:
         start, end = self.size, self.size + len(before)

@@ -1,6 +1,6 @@
 """Bytes in compiled loops. Nothing here checks its bounds."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -73,16 +73,40 @@ def put_digits(out: Bytes, at: int, value: int, least: int) -> int:
     return at + count
 
 
+class Packed(Sequence[bytes]):
+    """Byte strings that lie in one buffer, and become objects only if they are asked for."""
+
+    def __init__(self, buffer: Bytes, bounds: Ints) -> None:
+        self.buffer, self.bounds = buffer[: bounds[-1]], bounds
+        self.buffer.flags.writeable = False  # so that one compiled loop serves all
+
+    @classmethod
+    def of(cls, pieces: Sequence[bytes]) -> "Packed":
+        return pieces if isinstance(pieces, Packed) else cls(*joined(pieces))
+
+    def take(self, kept: NDArray[np.bool_]) -> "Packed":
+        lengths = np.diff(self.bounds)
+        return Packed(self.buffer[np.repeat(kept, lengths)], np.concatenate([[0], np.cumsum(lengths[kept])]))
+
+    def __len__(self) -> int:
+        return len(self.bounds) - 1
+
+    def __iter__(self) -> Iterator[bytes]:
+        whole = self.buffer.tobytes()
+        return iter([whole[start:end] for start, end in pairwise(self.bounds.tolist())])
+
+    def __getitem__(self, at: Any) -> Any:
+        at = range(len(self))[at]
+        return self.buffer[self.bounds[at] : self.bounds[at + 1]].tobytes()
+
+
 def joined(pieces: Sequence[bytes]) -> tuple[Bytes, Ints]:
     """The pieces as one buffer, and the bounds between them."""
+    if isinstance(pieces, Packed):
+        return pieces.buffer, pieces.bounds
     bounds = np.zeros(len(pieces) + 1, np.int64)
     np.cumsum(np.fromiter(map(len, pieces), np.int64, len(pieces)), out=bounds[1:])
     return np.frombuffer(b"".join(pieces), np.uint8), bounds
-
-
-def pieces_of(buffer: Bytes, bounds: Ints) -> list[bytes]:
-    whole = buffer[: bounds[-1]].tobytes()
-    return [whole[start:end] for start, end in pairwise(bounds.tolist())]
 
 
 def texts_at(buffer: Bytes, starts: Ints, lengths: Ints) -> NDArray[np.object_]:

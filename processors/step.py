@@ -45,7 +45,7 @@ def step(states: States, batch: Batch, model: Model) -> Step:
     ledger = _Postings(History(states, room=len(batch.events)))
     history, refusals, duplicates = ledger.history, [], 0
     for rows in _waves(batch.account) if batch.borrower is None else _borrower_waves(batch.account, batch.borrower):
-        inputs = Months.blank(len(rows), **vars(batch.events.take(rows)))
+        inputs = Months.blank(len(rows), **vars(batch.events.view(rows)))
         sieve, repeats = admit(
             history, batch.account[rows], inputs, batch.received[rows], batch.closed_through[rows], model
         )
@@ -76,6 +76,8 @@ def restage(states: States, since: Ints, model: Model) -> Step:
 
 def _waves(owner: Ints) -> list[Ints]:
     """Split the rows so that each wave has one event per owner, and an owner's events keep their order."""
+    if (owner[1:] > owner[:-1]).all():
+        return [np.arange(len(owner))]
     order = np.argsort(owner, kind="stable")
     turn = np.empty(len(owner), np.int64)
     turn[order] = np.arange(len(owner)) - np.searchsorted(owner[order], owner[order])
@@ -166,5 +168,5 @@ class _Postings:
         pairs = np.concatenate(self.pairs, axis=1)
         _, before, after, kind, period, revision = pairs[:, np.argsort(pairs[0], kind="stable")]
         months = self.history.months
-        movements = movements_between(months.take(before), months.take(after), kind, period, revision, model)
+        movements = movements_between(months.take(before), months.view(after), kind, period, revision, model)
         return movements, Postings(self.history, before, after)

@@ -11,11 +11,12 @@ import redis
 from processors.errors import StagewireError
 from state import backup_file
 from state.backup_file import Backup, Header, PartitionStart
+from state.digest import digest_of
 from state.durable import put_in_place
 from state.listing import lookups_of
 from state.lookups import Lookups, lookup_keys, move_lookups
 from state.snapshot import Snapshot, at_one_stamp, damaged, keep_alive, scratch_store
-from state.store import RedisStore, StaleStampError, Stamp, digest_of
+from state.store import RedisStore, StaleStampError, Stamp
 from state.view import read_partition
 
 

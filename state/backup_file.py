@@ -22,8 +22,9 @@ from typing import BinaryIO
 from pydantic import BaseModel
 
 from processors.errors import StagewireError
+from state.digest import digest_of
 from state.lookups import Feeds
-from state.store import Stamp, digest_of
+from state.store import Stamp
 
 FORMAT = 1
 MAGIC = b"stagewire backup "

@@ -6,7 +6,6 @@ The worker and the file run both come through here. Nothing is stored until the 
 import json
 from collections import defaultdict
 from dataclasses import dataclass
-from itertools import compress
 
 import numpy as np
 
@@ -16,6 +15,7 @@ from processors.events import Events
 from processors.model import Model
 from processors.months import States
 from processors.periods import parse_period
+from processors.raw import Packed
 from processors.refusals import Refusal
 from processors.step import Batch, Step, restage, step
 from processors.totals import movement_totals, report_totals
@@ -31,8 +31,8 @@ from state.store import Draft, Stamp
 
 @dataclass
 class _Accounts:
-    fields: list[bytes]
-    stored: list[bytes]
+    fields: Packed
+    stored: Packed
     states: States
 
 
@@ -112,7 +112,7 @@ class Book:
 
     def _fetch(self, ids: Texts, since: Ints) -> _Accounts:
         fields = layout.keyed_fields(layout.ACCOUNT, ids.tolist())
-        stored = self.draft.get(fields)
+        stored = Packed.of(self.draft.get(fields))
         return _Accounts(fields, stored, decode_states(ids, stored, since))
 
     def _record(self, accounts: _Accounts, result: Step) -> None:
@@ -125,7 +125,8 @@ class Book:
             | default_totals(result.postings, result.movements, self._whole_histories, self.model)
         )
         columns = accounts.fields, accounts.stored, new
-        self.draft.put(*(columns if all(new) else (list(compress(column, new)) for column in columns)))
+        changed = result.states.counts > 0
+        self.draft.put(*(columns if changed.all() else (column.take(changed) for column in columns)))
         self.outputs.add_movements(result.movements, self.model)
 
     def _whole_histories(self, ids: Texts) -> States:

@@ -8,7 +8,7 @@ from processors.columns import Ints, Texts, shared
 from processors.errors import StagewireError
 from processors.months import Months, States
 from processors.periods import NEVER
-from processors.raw import Bytes, joined, pieces_of, texts_at
+from processors.raw import Bytes, Packed, joined, texts_at
 from state import packing
 
 _STORED = sorted((column for column in Months.columns() if column.tag), key=lambda column: column.tag or 0)
@@ -41,7 +41,7 @@ def decode_states(account_ids: Texts, stored: Sequence[bytes], since: Ints | Non
     return States(Months.blank(words.shape[1], account_id=np.repeat(account_ids, counts), **columns), counts)
 
 
-def encode_states(stored: Sequence[bytes], changes: States, keep: int) -> list[bytes]:
+def encode_states(stored: Sequence[bytes], changes: States, keep: int) -> Packed:
     """The new bytes of each account, with at most `keep` months. They are empty for one that did not change."""
     buffer, bounds = joined(stored)
     texts, size, longest = [buffer], len(buffer), 0
@@ -69,7 +69,7 @@ def encode_states(stored: Sequence[bytes], changes: States, keep: int) -> list[b
     seen[_TAGS[given]] = True
     room = packing.Room(out, ends, np.tile(_SHAPE.blank, (3, 1)), seen, np.empty(257, np.int64))
     packing.pack(buffer, bounds, changes.counts, _TAGS[given], words, keep, _SHAPE, room)
-    return pieces_of(out, ends)
+    return Packed(out, ends)
 
 
 def _column(buffer: Bytes, words: Ints, blank: object) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 from processors.totals import Page, add_page
 from state import layout
-from state.store import digest_of
+from state.digest import digest_of
 from state.view import View
 
 

@@ -1,46 +1,62 @@
 """Writing a command of many arguments in Redis's protocol. redis-py takes longer over it than Redis takes to run it."""
 
-from typing import Any
+from collections.abc import Sequence
+from itertools import chain
+from typing import Any, NamedTuple
 
 import numpy as np
 import redis
 from redis.connection import Encoder, PythonRespSerializer
 
-from processors.raw import Bytes, Ints, copy_bytes, in_place, joined, put_digits
+from processors.raw import Bytes, Ints, Packed, copy_bytes, in_place, put_digits
 
 _MANY = 32
 _DOLLAR, _RETURN, _NEWLINE = b"$\r\n"
-_ENCODER = Encoder("utf-8", "strict", False)
+_FRAME_BYTES = 16
 
 
 def with_quick_commands(client: redis.Redis) -> redis.Redis:
     """For a client that has not connected yet."""
-    client.connection_pool.connection_kwargs["command_packer"] = _Packer(6000, _ENCODER.encode)
+    client.connection_pool.connection_kwargs["command_packer"] = _Packer(6000, Encoder("utf-8", "strict", False).encode)
     return client
+
+
+def in_turn(client: redis.Redis, *columns: Sequence[bytes]) -> list[Any]:
+    """A command's last arguments: the first of each column, then the second of each, and so on."""
+    pool = vars(client).get("connection_pool")
+    if len(columns[0]) < _MANY or not (pool and isinstance(pool.connection_kwargs.get("command_packer"), _Packer)):
+        return list(chain.from_iterable(zip(*columns, strict=True)))
+    packed = [Packed.of(column) for column in columns]
+    count = sum(map(len, packed))
+    out = np.empty(sum(len(each.buffer) for each in packed) + _FRAME_BYTES * count, np.uint8)
+    size = _write_arguments(tuple(each.buffer for each in packed), tuple(each.bounds for each in packed), out)
+    return [_Written(count, out[:size].data)]
+
+
+class _Written(NamedTuple):
+    arguments: int
+    data: memoryview
 
 
 class _Packer(PythonRespSerializer):
     def pack(self, *arguments: Any) -> Any:
-        """Quick for a command of one word, a key, and many arguments that are all bytes."""
-        if len(arguments) < _MANY or " " in str(arguments[0]):
+        if not isinstance(last := arguments[-1], _Written):
             return super().pack(*arguments)
-        try:
-            buffer, bounds = joined([*map(_ENCODER.encode, arguments[:2]), *arguments[2:]])
-        except TypeError:
-            return super().pack(*arguments)
-        out = np.empty(len(buffer) + 16 * len(arguments), np.uint8)
-        return [b"*%d\r\n" % len(arguments), out[: _write_arguments(buffer, bounds, out)].data]
+        first, *rest = super().pack(*arguments[:-1])
+        count, _, start = first.partition(b"\r\n")
+        return [b"*%d\r\n%b" % (int(count[1:]) + last.arguments, start), *rest, last.data]
 
 
 @in_place
-def _write_arguments(buffer: Bytes, bounds: Ints, out: Bytes) -> int:
+def _write_arguments(buffers: tuple[Bytes, ...], bounds: tuple[Ints, ...], out: Bytes) -> int:
     at = 0
-    for number in range(len(bounds) - 1):
-        length = bounds[number + 1] - bounds[number]
-        out[at] = _DOLLAR
-        at = put_digits(out, at + 1, length, 1)
-        out[at], out[at + 1] = _RETURN, _NEWLINE
-        at = copy_bytes(out, at + 2, buffer, bounds[number], length)
-        out[at], out[at + 1] = _RETURN, _NEWLINE
-        at += 2
+    for row in range(len(bounds[0]) - 1):
+        for column in range(len(buffers)):
+            start, length = bounds[column][row], bounds[column][row + 1] - bounds[column][row]
+            out[at] = _DOLLAR
+            at = put_digits(out, at + 1, length, 1)
+            out[at], out[at + 1] = _RETURN, _NEWLINE
+            at = copy_bytes(out, at + 2, buffers[column], start, length)
+            out[at], out[at + 1] = _RETURN, _NEWLINE
+            at += 2
     return at

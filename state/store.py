@@ -1,14 +1,15 @@
 """A partition's state as one Redis hash, read against its stamp and written in one atomic step."""
 
-from collections.abc import Collection, Iterable, Iterator, Sequence
-from itertools import chain, compress
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple, Protocol
 
 import redis
-from xxhash import xxh3_64_intdigest
 
 from processors.errors import StagewireError
+from state.changes import Changes
+from state.digest import digest_of
 from state.lookups import FEED_LENGTHS, Feeds, Lookups, counts_key, feed_key, lookup_keys
+from state.protocol import in_turn
 
 STATE_FORMAT = 1
 STAMP = b"stamp"
@@ -31,7 +32,7 @@ class Store(Protocol):
     def read(self, fields: Sequence[bytes]) -> tuple[Stamp, list[bytes]]:
         """The stamp and the fields at one instant. A field that does not exist is empty."""
 
-    def write(self, fields: dict[bytes, bytes], old: Stamp, new: Stamp, lookups: Lookups | None = None) -> None:
+    def write(self, changes: Changes, old: Stamp, new: Stamp, lookups: Lookups | None = None) -> None:
         """Write everything or, unless the stamp is still the old one, nothing."""
 
     def scan(self, prefix: bytes) -> Iterator[dict[bytes, bytes]]:
@@ -47,10 +48,10 @@ class RedisStore:
         return self.read([])[0]
 
     def read(self, fields: Sequence[bytes]) -> tuple[Stamp, list[bytes]]:
-        stamp, *values = self.client.execute_command("HMGET", self.key, STAMP, *fields)
+        stamp, *values = self.client.execute_command("HMGET", self.key, STAMP, *in_turn(self.client, fields))
         return _parse_stamp(stamp), [value or b"" for value in values]
 
-    def write(self, fields: dict[bytes, bytes], old: Stamp, new: Stamp, lookups: Lookups | None = None) -> None:
+    def write(self, changes: Changes, old: Stamp, new: Stamp, lookups: Lookups | None = None) -> None:
         # Redis does not roll a transaction back, so all that the calculation reads goes in one HSET.
         with self.client.pipeline(transaction=True) as transaction:
             transaction.watch(self.key)
@@ -58,7 +59,7 @@ class RedisStore:
                 raise StaleStampError
             transaction.multi()
             stamp = b"%d:%d:%d" % (STATE_FORMAT, *new)
-            transaction.execute_command("HSET", self.key, STAMP, stamp, *chain.from_iterable(fields.items()))
+            transaction.execute_command("HSET", self.key, STAMP, stamp, *in_turn(self.client, *changes.columns()))
             if old == Stamp():
                 transaction.execute_command("DEL", *lookup_keys(self.key))  # those of a hash that was lost
             if lookups:
@@ -103,10 +104,10 @@ class MemoryStore:
     def read(self, fields: Sequence[bytes]) -> tuple[Stamp, list[bytes]]:
         return self.current, [self.fields.get(field, b"") for field in fields]
 
-    def write(self, fields: dict[bytes, bytes], old: Stamp, new: Stamp, lookups: Lookups | None = None) -> None:
+    def write(self, changes: Changes, old: Stamp, new: Stamp, lookups: Lookups | None = None) -> None:
         if old != self.current:
             raise StaleStampError
-        self.fields |= fields
+        self.fields.update(zip(*changes.columns(), strict=True))
         self.current = new
 
     def scan(self, prefix: bytes) -> Iterator[dict[bytes, bytes]]:
@@ -119,7 +120,7 @@ class Draft:
     def __init__(self, store: Store, start: Stamp) -> None:
         self.store = store
         self.start = start
-        self.changed: dict[bytes, bytes] = {}
+        self.changes = Changes()
         self.digest = start.digest
         self.lookups = Lookups()
 
@@ -127,29 +128,19 @@ class Draft:
         stamp, values = self.store.read(fields)
         if stamp != self.start:
             raise StaleStampError
-        return list(map(self.changed.get, fields, values)) if self.changed else values
+        return self.changes.over(fields, values)
 
     def put(self, fields: Sequence[bytes], old: Sequence[bytes], new: Sequence[bytes]) -> None:
         """Replace what `get` returned. An empty value deletes."""
-        seeds = list(map(xxh3_64_intdigest, fields))
-        self.digest = (self.digest + _sum_of_hashes(seeds, new) - _sum_of_hashes(seeds, old)) % 2**64
-        self.changed.update(zip(fields, new, strict=True))
+        self.digest = (self.digest + digest_of(fields, new) - digest_of(fields, old)) % 2**64
+        self.changes.add(fields, new)
 
     def stamp_at(self, offset: int) -> Stamp:
         return Stamp(offset, self.digest)
 
     def commit(self, offset: int) -> Stamp:
-        self.store.write(self.changed, self.start, self.stamp_at(offset), self.lookups)
+        self.store.write(self.changes, self.start, self.stamp_at(offset), self.lookups)
         return self.stamp_at(offset)
-
-
-def digest_of(fields: Iterable[bytes], values: Collection[bytes]) -> int:
-    return _sum_of_hashes(map(xxh3_64_intdigest, fields), values) % 2**64
-
-
-def _sum_of_hashes(seeds: Iterable[int], values: Collection[bytes]) -> int:
-    """Each value is hashed with its field's hash for a seed. An empty value counts for nothing."""
-    return sum(compress(map(xxh3_64_intdigest, values, seeds), values))
 
 
 def _parse_stamp(stored: bytes | None) -> Stamp:

@@ -1,6 +1,7 @@
 """The worker process: wait for the servers, join the group, and hold the partitions that it is given."""
 
 import asyncio
+import gc
 import logging
 import os
 import signal
@@ -73,6 +74,9 @@ class Worker:
             return False
         self.waiting_for = "loading the compiled loops"
         await asyncio.to_thread(warm_up, self.installation.model.latest_pack, self.settings.bulk_outputs)
+        # A batch's records are objects, and would have the collector go through all the libraries again and again.
+        gc.freeze()
+        gc.set_threshold(100_000)
         self.waiting_for = "joining the group"
         return True
 

@@ -6,8 +6,9 @@ import pytest
 from processors.errors import StagewireError
 from state import backup_file
 from state.backup_file import Backup, Header, PartitionStart
+from state.digest import digest_of
 from state.lookups import Feeds
-from state.store import Stamp, digest_of
+from state.store import Stamp
 
 PARTS = [{b"head": b"{}", b"a:\xc3\xa9": b"\x01\x00\n"}, {b"a:2": bytes(300)}]
 FORMAT_1 = bytes.fromhex(

@@ -1,3 +1,5 @@
+import random
+
 import numpy as np
 import psutil
 import pytest
@@ -6,9 +8,11 @@ from hypothesis import strategies as st
 
 from processors.errors import StagewireError
 from processors.months import Months, States
+from processors.raw import Packed
 from state.codec import decode_states, encode_states
+from state.digest import digest_of
 from state.embedded import exclusive, private_redis
-from state.store import Draft, RedisStore, StaleStampError, Stamp, digest_of
+from state.store import Draft, RedisStore, StaleStampError, Stamp
 from tests.support.books import Ledger, event, random_book
 
 IDS = np.array(["A"], object)
@@ -40,7 +44,7 @@ def test_any_months_read_back_as_written_and_only_the_newest_are_kept(data):
     months.period[:] = [9, 7, 6, 3, 2]
     for rows in ([4], [2, 3], [1], [0, 1, 2]):
         stored = encode_states(stored, States(months.take(np.array(rows)), np.array([len(rows)])), keep=4)
-    assert stored == encode_states([b""], States(months, np.array([5])), keep=4)
+    assert list(stored) == list(encode_states([b""], States(months, np.array([5])), keep=4))
     assert repr(decode_states(IDS, stored).months) == repr(months.take(slice(0, 4)))
     assert decode_states(IDS, stored, since=np.array([7])).months.period.tolist() == [9, 7, 6]
 
@@ -112,3 +116,25 @@ def test_the_embedded_server_keeps_just_what_was_saved_and_ends_with_its_block(t
 def test_a_folder_has_one_writer_at_a_time(tmp_path):
     with exclusive(tmp_path), pytest.raises(StagewireError, match="in use"), exclusive(tmp_path):
         pass
+
+
+def test_the_compiled_digest_is_the_librarys_at_every_length():
+    dice = np.random.default_rng(1)
+    fields, values = ([dice.bytes(size) for size in sizes] for sizes in (range(140, 0, -1), range(140)))
+    assert digest_of(Packed.of(fields), Packed.of(values)) == digest_of(fields, values) != digest_of(values, fields)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_draft_reads_its_own_writes_whether_they_are_packed_or_not(client, seed):
+    dice, store, expected = random.Random(seed), RedisStore(client, f"draft{seed}", 0), {}
+    for offset in range(1, 4):
+        draft = Draft(store, store.stamp())
+        for _ in range(8):
+            kind, form = dice.choice([b"a:", b"a:", b"t:"]), dice.choice([list, Packed.of])
+            fields = [kind + b"%d" % number for number in dice.sample(range(80), dice.choice([1, 50]))]
+            old, new = draft.get(form(fields)), [dice.randbytes(dice.choice([0, 9, 7000])) for _ in fields]
+            assert old == [expected.get(field, b"") for field in fields]
+            draft.put(form(fields), form(old), form(new))
+            expected.update(zip(fields, new, strict=True))
+        draft.commit(offset)
+    assert store.read(list(expected)) == ((3, digest_of(expected, expected.values())), list(expected.values()))

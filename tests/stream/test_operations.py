@@ -6,6 +6,7 @@ from types import SimpleNamespace
 from confluent_kafka import TopicPartition
 from confluent_kafka.admin import AlterConfigOpType, ConfigEntry, ConfigResource, NewPartitions, ResourceType
 
+from state.changes import Changes
 from state.process import claim_port
 from state.store import RedisStore
 from stream import clients
@@ -45,7 +46,7 @@ def test_a_worker_finishes_its_batch_on_sigterm_and_doctor_sees_state_that_canno
     assert faults(cli, site) == set()
 
     store = RedisStore(site.redis, site.settings.prefix, 0)
-    store.write({}, store.stamp(), store.stamp()._replace(digest=1))
+    store.write(Changes(), store.stamp(), store.stamp()._replace(digest=1))
     assert faults(cli, site) == {("state", "failed")}
     site.redis.delete(store.key)
     assert faults(cli, site) == set()
