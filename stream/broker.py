@@ -17,7 +17,8 @@ from state.process import ServerProcess, claim_port
 
 log = logging.getLogger(__name__)
 
-KAFKA_VERSION = "4.4.0"
+KAFKA_VERSION = "4.2.2"
+"""4.3.0 to 4.4.0 can lose a transaction's markers as a broker restarts (KAFKA-20734). See docs/guarantee.md."""
 _OLDEST_JAVA = 17
 _START_TIMEOUT_S = 180
 _POM = """<project>
