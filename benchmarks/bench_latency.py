@@ -59,7 +59,10 @@ def _delays(site: Site, book: pl.DataFrame, topic: str, victim: subprocess.Popen
     keys, values = book["account_id"].to_list(), encode_records(book)
     partitions = owners(np.array(keys, object), PARTITIONS).tolist()
     number = {identity: at for at, identity in enumerate(book.select("account_id", "period").iter_rows())}
-    producer = Producer(site.settings.kafka_client() | {"linger.ms": 0, "socket.nagle.disable": True})
+    producer = Producer(
+        site.settings.kafka_client()
+        | {"linger.ms": 0, "socket.nagle.disable": True, "delivery.report.only.error": True}
+    )
     received, sent, warm = {}, 0, RATE * WARM_UP_SECONDS
     with closing(clients.new_reader(site.settings, **{"enable.partition.eof": False})) as reader:
         reader.assign([TopicPartition(site.settings.topic(topic), each, 0) for each in range(PARTITIONS)])
