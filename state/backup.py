@@ -11,6 +11,7 @@ import redis
 from processors.errors import StagewireError
 from state import backup_file
 from state.backup_file import Backup, Header, PartitionStart
+from state.changes import Changes
 from state.digest import digest_of
 from state.durable import put_in_place
 from state.listing import lookups_of
@@ -49,7 +50,7 @@ def restore_partition(backup: Backup, partition: int, store: RedisStore) -> None
             for fields in backup.fields(partition):
                 after = Stamp(start.stamp.offset, (stamp.digest + digest_of(fields, fields.values())) % 2**64)
                 lookups.index = lookups_of(fields).index
-                staged.write(fields, stamp, after, lookups)
+                staged.write(Changes(fields), stamp, after, lookups)
                 keep_alive(staged)
                 stamp, lookups = after, Lookups()
             with client.pipeline(transaction=True) as transaction:

@@ -10,9 +10,9 @@ from processors.raw import Packed
 class Changes:
     """Fields are kept by kind, which is their first byte. A batch's accounts stay packed unless they are read again."""
 
-    def __init__(self) -> None:
-        self._settled: dict[bytes, bytes] = {}
-        self._settled_kinds: set[int] = set()
+    def __init__(self, fields: dict[bytes, bytes] | None = None) -> None:
+        self._settled = dict(fields or {})
+        self._settled_kinds = _kinds(list(self._settled))
         self._packed: tuple[Packed, Packed] | None = None
 
     def add(self, fields: Sequence[bytes], values: Sequence[bytes]) -> None:
