@@ -5,7 +5,6 @@ import re
 from collections.abc import Iterable
 
 import numpy as np
-import polars as pl
 from numpy.typing import NDArray
 
 from processors.columns import Floats, Ints, Texts, map_texts
@@ -32,6 +31,8 @@ class Features:
 
     def numbers(self, name: str) -> Floats:
         """Flags are 1 and 0. NaN where the feature is absent, null, or a text that is no finite number."""
+        import polars as pl  # here, so that `explain` does without it under most packs
+
         cells = pl.Series([self._values(name)]).str.split("\0").explode().head(self.spans.shape[1])
         values = cells.str.strip_chars('"').cast(pl.Float64, strict=False).to_numpy()
         if np.isfinite(values).all():
