@@ -10,12 +10,13 @@ rewording an error does not make a replay fail.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from itertools import chain
 
 from pydantic import BaseModel
+from redis import Redis
 from redis.client import Pipeline
 
 from processors.refusals import Code
+from state.protocol import in_turn
 
 ACCOUNT_ALERTS, SEGMENT_ALERTS = "alerts:account", "alerts:segment"
 REJECTED = {code: f"rejected:{code}" for code in Code}
@@ -40,11 +41,11 @@ class Lookups:
     """Whether each member is now in or out."""
     feeds: Feeds = field(default_factory=Feeds)
 
-    def queue(self, transaction: Pipeline, key: str) -> None:
+    def queue(self, client: Redis, transaction: Pipeline, key: str) -> None:
         if gone := [member for member, listed in self.index.items() if not listed]:
-            transaction.execute_command("ZREM", index_key(key), *gone)
-        if added := [(b"0", member) for member, listed in self.index.items() if listed]:
-            transaction.execute_command("ZADD", index_key(key), *chain.from_iterable(added))
+            transaction.execute_command("ZREM", index_key(key), *in_turn(client, gone))
+        if added := [member for member, listed in self.index.items() if listed]:
+            transaction.execute_command("ZADD", index_key(key), *in_turn(client, [b"0"] * len(added), added))
         for name, count in self.feeds.counts.items():
             transaction.hincrby(counts_key(key), name, count)
             transaction.lpush(feed_key(key, name), *self.feeds.latest[name])

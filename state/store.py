@@ -63,7 +63,7 @@ class RedisStore:
             if old == Stamp():
                 transaction.execute_command("DEL", *lookup_keys(self.key))  # those of a hash that was lost
             if lookups:
-                lookups.queue(transaction, self.key)
+                lookups.queue(self.client, transaction, self.key)
             try:
                 transaction.execute()
             except redis.WatchError:
