@@ -59,10 +59,7 @@ def _delays(site: Site, book: pl.DataFrame, topic: str, victim: subprocess.Popen
     keys, values = book["account_id"].to_list(), encode_records(book)
     partitions = owners(np.array(keys, object), PARTITIONS).tolist()
     number = {identity: at for at, identity in enumerate(book.select("account_id", "period").iter_rows())}
-    producer = Producer(
-        site.settings.kafka_client()
-        | {"linger.ms": 0, "socket.nagle.disable": True, "delivery.report.only.error": True}
-    )
+    producer = Producer(site.settings.kafka_client() | {"linger.ms": 0, "socket.nagle.disable": True})
     received, sent, warm = {}, 0, RATE * WARM_UP_SECONDS
     with closing(clients.new_reader(site.settings, **{"enable.partition.eof": False})) as reader:
         reader.assign([TopicPartition(site.settings.topic(topic), each, 0) for each in range(PARTITIONS)])
@@ -78,4 +75,5 @@ def _delays(site: Site, book: pl.DataFrame, topic: str, victim: subprocess.Popen
             for message in reader.consume(1000, 0.001):
                 if "account_id" in (output := json.loads(message.value())):
                     received[number[output["account_id"], output["period"]]] = time.perf_counter() - started
+    producer.flush()
     return np.array([received[at] - at / RATE for at in range(warm, len(keys))])

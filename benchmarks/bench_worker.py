@@ -6,28 +6,30 @@ from stream.broker import find_java, resolve_jars
 from tests.support.site import ROOT
 
 ACCOUNTS, MONTHS = 100_000, 10
-IDLE_SAMPLE, PLAIN_SAMPLE = 100_000, 15_000
+IDLE_SAMPLE, PLAIN_SAMPLE = 100_000, 10_000
 
 
 def measure(rig: Rig) -> dict[str, float]:
     book = loan_book(ACCOUNTS, MONTHS)
-    singles, bulk, closing_months = Log(book), Log(book, bulk=True), []
+    singles, bulk, closing_months, sizes = Log(book), Log(book, bulk=True), [], {}
     peers = singles.load(rig, closes=False)
     streams = [find_java(), f"-Djava.io.tmpdir={rig.folder}", "-cp", f"{resolve_jars('kafka-streams')}/*"]
     streams.append(str(ROOT / "benchmarks" / "peers" / "CountByKey.java"))
 
-    def ours(log: Log, **ledger: object) -> float:
+    def ours(name: str, log: Log, **ledger: object) -> float:
         outcome = log.work_through(rig, **THREE_SCENARIOS, **ledger)
         closing_months.append(outcome.last_month)
+        sizes[f"{name}_kafka_bytes_per_event"] = outcome.kafka_bytes_per_event
+        sizes[f"{name}_peak_mb"] = max(outcome.peak_mb, sizes.get(f"{name}_peak_mb", 0))
         return outcome.seconds_per_event
 
     each = alternate(
-        single=lambda: ours(singles, **SUMMED_JOURNAL),
+        single=lambda: ours("single", singles, **SUMMED_JOURNAL),
         copy_loop=lambda: time_peer(peers, python_peer("copy_loop"), book.height),
         idle_faust=lambda: time_peer(peers, python_peer("idle_faust"), IDLE_SAMPLE),
-        journal_per_account=lambda: ours(singles),
+        journal_per_account=lambda: ours("journal_per_account", singles),
         plain_faust=lambda: time_peer(peers, python_peer("plain_faust"), PLAIN_SAMPLE),
-        bulk=lambda: ours(bulk, **SUMMED_JOURNAL),
+        bulk=lambda: ours("bulk", bulk, **SUMMED_JOURNAL),
         kafka_streams=lambda: time_peer(peers, streams, book.height),
     )
     assert all(month == closing_months[0] for month in closing_months)
@@ -37,4 +39,5 @@ def measure(rig: Rig) -> dict[str, float]:
         "journal_per_account_vs_idle_faust": each["idle_faust"] / each["journal_per_account"],
         "events_per_second": 1 / each.pop("single"),
         **{f"{name}_events_per_second": 1 / seconds for name, seconds in each.items()},
+        **sizes,
     }

@@ -42,6 +42,7 @@ class Outcome:
     seconds_per_event: float
     peak_mb: float
     redis_bytes: int
+    kafka_bytes_per_event: float
     last_month: PeriodClosed
 
 
@@ -80,8 +81,9 @@ class Log:
         assert _count_movements(site) == self.events
         assert reconcile_live(site.settings, site.redis).ok
         held, last_month = site.redis.info("memory")["used_memory"], site.view().closed_periods()[-1]
+        logged = sum(each.stat().st_size for each in rig.folder.glob(f"kafka/log/{site.settings.prefix}.*/*.log"))
         discard(site)
-        return Outcome(measured["seconds"] / self.events, measured["peak_mb"], held, last_month)
+        return Outcome(measured["seconds"] / self.events, measured["peak_mb"], held, logged / self.events, last_month)
 
     def _is_closed(self, site: Site) -> bool:
         return len(site.view().closed_periods()) == len(self.months)
