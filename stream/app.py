@@ -7,6 +7,7 @@ only holds the membership, and the agent is handed whole batches through a chann
 import asyncio
 import logging
 from collections.abc import Awaitable, Callable, Iterable, Mapping
+from concurrent.futures import Future
 from contextlib import suppress
 from typing import Any
 
@@ -84,6 +85,7 @@ class App(faust.App):
         self.events = self.topic(settings.topic("events"), acks=False)
         self.topics.add(self.events)
         self.batches = self.channel()
+        self._showing: Future[None] | None = None
 
         @self.agent(self.batches, name="stage", concurrency=CONCURRENT_BATCHES)
         async def stage(batches: faust.StreamT[Work]) -> None:
@@ -112,8 +114,9 @@ class App(faust.App):
         assigned = {each: offsets[each.partition] for each in consumer.assignment() if each.partition in offsets}
 
         async def commit() -> None:
-            with suppress(KafkaError, TimeoutError):
-                await asyncio.wait_for(consumer.commit(assigned), 2)
+            # No time-out: aiokafka would carry on alone, and log its failure with a stack trace.
+            with suppress(KafkaError):
+                await consumer.commit(assigned)
 
-        if assigned:
-            asyncio.run_coroutine_threadsafe(commit(), thread.thread_loop)
+        if assigned and (self._showing is None or self._showing.done()):
+            self._showing = asyncio.run_coroutine_threadsafe(commit(), thread.thread_loop)
