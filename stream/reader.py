@@ -12,7 +12,7 @@ from stream.records import FORWARDED, Records, parse_forwarded
 from stream.registry import Schemas
 from stream.settings import Settings
 
-MAX_BATCH_EVENTS = 16_000
+MAX_BATCH_EVENTS = 12_000
 _QUEUE_KB = 8 << 10
 
 
