@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
+import psutil
 from confluent_kafka import Message
 from confluent_kafka.admin import NewTopic
 
@@ -44,6 +45,7 @@ class Outcome:
     redis_bytes: int
     kafka_bytes_per_event: float
     last_month: PeriodClosed
+    cpu_seconds: dict[str, float]
 
 
 class Log:
@@ -71,19 +73,22 @@ class Log:
         site = self.load(rig, **pack_changes)
         settings = site.settings.model_copy(update={"bulk_outputs": self.bulk})
         command = [sys.executable, "-m", "benchmarks.timed_worker", settings.model_dump_json()]
+        before = _cpu_seconds(rig)
         with subprocess.Popen(command, stdout=subprocess.PIPE) as worker:
             try:
                 wait_for(lambda: site.stored(0) and self._is_closed(site), "the worker", 600)
             finally:
                 worker.send_signal(signal.SIGTERM)
             measured = json.loads(worker.communicate()[0])
+        cpu = measured["cpu_seconds"] | {server: now - before[server] for server, now in _cpu_seconds(rig).items()}
 
         assert _count_movements(site) == self.events
         assert reconcile_live(site.settings, site.redis).ok
         held, last_month = site.redis.info("memory")["used_memory"], site.view().closed_periods()[-1]
         logged = sum(each.stat().st_size for each in rig.folder.glob(f"kafka/log/{site.settings.prefix}.*/*.log"))
         discard(site)
-        return Outcome(measured["seconds"] / self.events, measured["peak_mb"], held, logged / self.events, last_month)
+        seconds, peak_mb = measured["seconds"], measured["peak_mb"]
+        return Outcome(seconds / self.events, peak_mb, held, logged / self.events, last_month, cpu)
 
     def _is_closed(self, site: Site) -> bool:
         return len(site.view().closed_periods()) == len(self.months)
@@ -119,6 +124,11 @@ def discard(site: Site) -> None:
     topics = [name for name in admin.list_topics(timeout=30).topics if name.startswith(site.settings.prefix)]
     for deleted in admin.delete_topics(topics).values():
         deleted.result()
+
+
+def _cpu_seconds(rig: Rig) -> dict[str, float]:
+    servers = {"kafka": rig.servers.kafka, "redis": rig.servers.redis}
+    return {name: sum(psutil.Process(server.process.pid).cpu_times()[:2]) for name, server in servers.items()}
 
 
 def _count_movements(site: Site) -> int:

@@ -1,20 +1,29 @@
-"""A worker that prints, as it ends, the time from its first fetch to its last commit, and its peak memory."""
+"""A worker that prints, as it ends, the time from its first fetch to its last commit, its memory and its CPU time."""
 
 import json
 import sys
 import time
+from collections import Counter
 
 from benchmarks.rig import peak_mb
 from stream.settings import Settings
 from stream.worker import run_worker
 
-times: dict[str, list[float]] = {"taken": [], "stored": []}
+times: dict[str, list[tuple[float, float]]] = {"taken": [], "stored": []}
+cpu_seconds: Counter[str] = Counter()
+thread_seconds: dict[int, float] = {}
 
 
 def observe(step: str, partition: int) -> None:
+    """A partition has a thread to itself, so that thread's time since the last step is this step's."""
     if step in times:
-        times[step].append(time.perf_counter())
+        times[step].append((time.perf_counter(), time.process_time()))
+    if step not in ("fenced", "taken"):
+        cpu_seconds[step] += time.thread_time() - thread_seconds[partition]
+    thread_seconds[partition] = time.thread_time()
 
 
 run_worker(Settings.model_validate_json(sys.argv[1]), "127.0.0.1", 0, observe)
-print(json.dumps({"seconds": max(times["stored"]) - min(times["taken"]), "peak_mb": peak_mb()}))
+(started, cpu_before), (ended, cpu_after) = min(times["taken"]), max(times["stored"])
+cpu_seconds["other_threads"] = cpu_after - cpu_before - cpu_seconds.total()
+print(json.dumps({"seconds": ended - started, "peak_mb": peak_mb(), "cpu_seconds": cpu_seconds}))
