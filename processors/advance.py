@@ -31,7 +31,8 @@ _NOT_CARRIED = {"period", "revision", "write_off", "recovery", "opening_stage", 
 
 def advance(before: Months, inputs: Months, model: Model) -> Months:
     """Calculate each row of the inputs from the same row of `before`, which is blank for a first month."""
-    month = Months.blank(len(inputs), **{name: getattr(inputs, name) for name in _INPUT_COLUMNS})
+    given = vars(inputs)
+    month = Months.blank(len(inputs), **{name: given[name] for name in _INPUT_COLUMNS if name in given})
     month.pack = model.hashes_at(month.period)
     if month.carried.any():
         for name in set(_EVENT_COLUMNS) - _NOT_CARRIED:
@@ -85,7 +86,8 @@ def _calculate(before: Months, month: Months, pack: Pack, model: Model) -> None:
 
 
 def _stage(before: Months, month: Months, first: Flags, closed: Flags, pd_increased: Flags, pack: Pack) -> None:
-    before = Months(**vars(before) | {"own_stage": np.where(first, month.opening_stage, before.own_stage)})
+    own_stage = np.where(first, month.opening_stage, before.own_stage)
+    before = Months.blank(len(before), **vars(before) | {"own_stage": own_stage})
     decision = decide_stage(before, month, pd_increased, pack.staging)
     kept_reasons = before.reasons & ~int(Reason.BORROWER_DEFAULT | Reason.OVERRIDE)
     kept_stage = np.maximum(before.own_stage, 2 * month.borrower_default)

@@ -21,7 +21,7 @@ JSON_NUMBER = r"-?(?:0|[1-9][0-9]{0,30})(?:\.[0-9]+)?(?:[eE][+-]?[0-9]{1,2})?"
 _FEATURE = rf"\s*{_JSON_TEXT}\s*:\s*(?:{JSON_NUMBER}|{_JSON_TEXT}|true|false|null)\s*"
 _FLAT_OBJECT = rf"^\{{(?:{_FEATURE}(?:,{_FEATURE})*|\s*)\}}$"
 FLAGS = {"true": 1, "1": 1, "false": 0, "0": 0}
-_BLANKS = {name: blank for name, _, blank in Events.columns()}
+_BLANKS = Events.blanks()
 
 
 def parse_events(

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields
 from functools import cache
-from typing import Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -67,33 +67,77 @@ def map_texts(texts: Texts, function: Callable[[str], Any], dtype: Any = np.int6
 def select(table: Table, rows: Rows) -> Table:
     if isinstance(rows, slice):
         return {name: values[rows] for name, values in table.items()}
-    numbers = np.flatnonzero(rows) if np.asarray(rows).dtype == np.bool_ else rows
+    numbers = _numbers(rows)
     return {name: values.take(numbers, 0) for name, values in table.items()}
+
+
+def _numbers(rows: Ints | Flags) -> NDArray[Any]:
+    return np.flatnonzero(rows) if np.asarray(rows).dtype == np.bool_ else rows
 
 
 @dataclass
 class Columns:
+    """Most columns of most books are blank. Such a column is made when it is first read, and costs nothing before.
+
+    `vars` gives the columns that have been made, and `table` all.
+    """
+
+    __slots__ = ("__dict__", "_rows")
+
+    def __post_init__(self) -> None:
+        self._rows = len(next(iter(vars(self).values())))
+
+    if not TYPE_CHECKING:  # or any misspelt column would pass
+
+        def __getattr__(self, name: str) -> NDArray[Any]:
+            if name not in self.blanks():
+                raise AttributeError(f"{type(self).__name__} has no column {name}")
+            return vars(self).setdefault(name, full(self._rows, self.blanks()[name]))
+
     @classmethod
     @cache
     def columns(cls) -> tuple[Column, ...]:
         return tuple(Column(each.name, each.metadata["tag"], each.metadata["blank"]) for each in fields(cls))
 
     @classmethod
+    @cache
+    def blanks(cls) -> dict[str, bool | int | float | str]:
+        return {name: blank for name, _, blank in cls.columns()}
+
+    @classmethod
     def blank(cls, rows: int, **given: NDArray[Any]) -> Self:
         """A table that is blank but for the columns given."""
-        return cls(**{name: given[name] if name in given else full(rows, blank) for name, _, blank in cls.columns()})
+        table = object.__new__(cls)
+        table._rows = rows
+        vars(table).update((name, given[name]) for name in cls.blanks() if name in given)
+        return table
 
     @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:
         if len(parts) == 1:
             return parts[0]
-        return cls(**{name: np.concatenate([getattr(part, name) for part in parts]) for name in vars(parts[0])})
+        made = {name for part in parts for name in vars(part)}
+        columns = {name: np.concatenate([getattr(part, name) for part in parts]) for name in made}
+        return cls.blank(sum(map(len, parts)), **columns)
 
     def __len__(self) -> int:
-        return len(next(iter(vars(self).values())))
+        return self._rows
+
+    def table(self) -> Table:
+        return {name: getattr(self, name) for name in self.blanks()}
+
+    def is_blank(self, name: str) -> bool:
+        """Bit for bit, so it may say no of texts that equal the blank and are other objects."""
+        if name not in vars(self):
+            return True
+        values, one = vars(self)[name], full(1, self.blanks()[name]).tobytes()
+        return values[-1:].tobytes() in (one, b"") and values.tobytes() == one * len(values)
 
     def take(self, rows: Rows) -> Self:
-        return type(self)(**select(vars(self), rows))
+        if isinstance(rows, slice):
+            return self.blank(len(range(self._rows)[rows]), **select(vars(self), rows))
+        numbers = _numbers(rows)
+        return self.blank(len(numbers), **select(vars(self), numbers))
 
     def view(self, rows: Ints) -> Self:
         """As `take`, for a reader: rows that stand together are not copied."""
@@ -101,6 +145,8 @@ class Columns:
         return self.take(slice(rows[0], rows[-1] + 1) if together else rows)
 
     def put(self, rows: Rows, source: "Columns") -> None:
-        """Overwrite rows, in the columns that the source has."""
-        for name, values in vars(source).items():
-            getattr(self, name)[rows] = values
+        """Overwrite rows, in the columns that the source's kind of table has."""
+        own, given = vars(self), vars(source)
+        for name, blank in source.blanks().items():
+            if name in own or not source.is_blank(name):
+                getattr(self, name)[rows] = given.get(name, blank)

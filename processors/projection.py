@@ -31,11 +31,20 @@ class Group:
     project: Projection
     monthly: bool
     """Whether each account has a hazard of its own for every month."""
+    _kept: tuple[Ints, list[tuple[Ints, Hazards]]] | None = None
 
     def hazards(self, months: Ints) -> Iterator[tuple[Ints, Hazards]]:
         """Some of its rows at a time, with their hazards for at least so many months."""
         own = months[self.rows]
-        size = _MONTHLY_ROWS_AT_ONCE * max(360 // max(own.max(), 12), 1) if self.monthly else _ROWS_AT_ONCE
+        if self.monthly:
+            return self._in_parts(own, _MONTHLY_ROWS_AT_ONCE * max(360 // max(own.max(), 12), 1))
+        # These tables are small enough to keep, so the PD test, the ECL and the EL share one projection.
+        if not self._kept or (own > self._kept[0]).any():
+            own = np.maximum(own, 12)
+            self._kept = own, list(self._in_parts(own, _ROWS_AT_ONCE))
+        return iter(self._kept[1])
+
+    def _in_parts(self, own: Ints, size: int) -> Iterator[tuple[Ints, Hazards]]:
         for start in range(0, len(self.rows), size):
             part = slice(start, start + size)
             yield self.rows[part], self.project(part, own[part])

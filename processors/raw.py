@@ -109,13 +109,33 @@ def joined(pieces: Sequence[bytes]) -> tuple[Bytes, Ints]:
     return np.frombuffer(b"".join(pieces), np.uint8), bounds
 
 
+def joined_texts(texts: Sequence[str], prefix: str = "") -> tuple[Bytes, Ints]:
+    """As `joined`, for texts without a NUL, each behind the prefix."""
+    separated = np.frombuffer((prefix + f"\0{prefix}".join(texts)).encode() if texts else b"", np.uint8)
+    buffer, bounds = np.empty(len(separated), np.uint8), np.zeros(len(texts) + 1, np.int64)
+    buffer = buffer[: _split_at_nul(separated, buffer, bounds)]
+    buffer.flags.writeable = False
+    return buffer, bounds
+
+
 def texts_at(buffer: Bytes, starts: Ints, lengths: Ints) -> NDArray[np.object_]:
     """A column of the UTF-8 texts at these places, none with a NUL. Equal texts are one object."""
-    position, first = np.empty(len(starts), np.int64), np.empty(len(starts), np.int64)
-    out = np.empty(lengths.sum() + len(starts), np.uint8)
-    size = _gather_distinct(buffer, starts, lengths, hash_table(len(starts)), position, first, out)
-    names = str(out[:size].data, "utf-8").split("\0")
-    return np.fromiter(names, object, len(names))[position]
+    position, first = number_texts(buffer, starts, lengths)
+    starts, lengths = starts[first], lengths[first]
+    out = np.zeros(lengths.sum() + len(first), np.uint8)
+    _gather(buffer, starts, lengths, out)
+    names = np.fromiter(str(out.data, "utf-8").split("\0"), object, len(first))
+    if len(first) == 1:
+        column = np.empty(len(position), object)
+        column.fill(names[0])
+        return column
+    return names if len(first) == len(position) else names[position]
+
+
+def number_texts(buffer: Bytes, starts: Ints, lengths: Ints) -> tuple[Ints, Ints]:
+    """Each row's position among the distinct texts, and the row in which each of those first comes."""
+    position, first = np.empty((2, len(starts)), np.int64)
+    return position, first[: _number(buffer, starts, lengths, hash_table(len(starts)), position, first)]
 
 
 def hash_table(rows: int) -> NDArray[np.int32]:
@@ -124,10 +144,28 @@ def hash_table(rows: int) -> NDArray[np.int32]:
 
 
 @in_place
-def _gather_distinct(
-    buffer: Bytes, starts: Ints, lengths: Ints, slots: NDArray[np.int32], position: Ints, first: Ints, out: Bytes
-) -> int:
-    count = size = 0
+def _split_at_nul(separated: Bytes, out: Bytes, bounds: Ints) -> int:
+    size, piece = np.uint64(0), np.uint64(1)
+    for byte in separated:
+        out[size] = byte
+        size += np.uint64(byte != 0)
+        bounds[piece] = size
+        piece = min(piece + np.uint64(byte == 0), np.uint64(len(bounds) - 1))
+    bounds[-1] = size
+    return int(size)
+
+
+@in_place
+def _gather(buffer: Bytes, starts: Ints, lengths: Ints, out: Bytes) -> None:
+    """With a byte left out after each."""
+    at = 0
+    for row in range(len(starts)):
+        at = copy_bytes(out, at, buffer, starts[row], lengths[row]) + 1
+
+
+@in_place
+def _number(buffer: Bytes, starts: Ints, lengths: Ints, slots: NDArray[np.int32], position: Ints, first: Ints) -> int:
+    count = 0
     for row in range(len(starts)):
         start, length = starts[row], lengths[row]
         if row and length == lengths[row - 1] and same_bytes(buffer, starts[row - 1], buffer, start, length):
@@ -149,8 +187,6 @@ def _gather_distinct(
         found = int(slots[slot])
         if found < 0:
             found, slots[slot], first[count] = count, count, row
-            size = copy_bytes(out, size, buffer, start, length)
-            out[size] = 0
-            count, size = count + 1, size + 1
+            count += 1
         position[row] = found
-    return size
+    return count

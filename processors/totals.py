@@ -101,7 +101,8 @@ def report_totals(added: Months, displaced: Months) -> Pages:
     pages: Pages = {}
     for months, sign in ((added, 1), (displaced, -1)):
         sums = {"reported": sign * ((months.stage > 0) & ~months.carried), "opened": sign * months.opened}
-        add_pages(pages, sum_pages(REPORTS, vars(months) | sums, "period"))
+        keys = {name: getattr(months, name) for name in ("period", *REPORTS.dimensions)}
+        add_pages(pages, sum_pages(REPORTS, keys | sums, "period"))
     return pages
 
 

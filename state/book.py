@@ -9,13 +9,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from processors.columns import Ints, Texts
+from processors.columns import Ints, Texts, distinct
 from processors.default_totals import default_totals
 from processors.events import Events
 from processors.model import Model
 from processors.months import States
 from processors.periods import parse_period
-from processors.raw import Packed
+from processors.raw import Packed, number_texts
 from processors.refusals import Refusal
 from processors.step import Batch, Step, restage, step
 from processors.totals import movement_totals, report_totals
@@ -58,11 +58,12 @@ class Book:
 
         households = self._households(events) if model.by_borrower else {}
         relatives = [account for accounts in households.values() for account in accounts]
-        ids, position = _number([*relatives, *events.account_id.tolist()])
-        position = position[len(relatives) :]
+        names = np.concatenate([np.array(relatives, object), events.account_id]) if relatives else events.account_id
+        fields, position, first = _number(names)
+        ids, position = names if len(first) == len(names) else names[first], position[len(relatives) :]
         since = np.full(len(ids), events.period.min() if model.by_borrower else events.period.max())
         np.minimum.at(since, position, events.period)
-        accounts = self._fetch(ids, since)
+        accounts = self._fetch(ids, since, fields)
 
         batch = Batch(events, position, received, closed_through)
         if model.by_borrower:
@@ -110,8 +111,8 @@ class Book:
             accounts = self._fetch(np.array(list(starts), object), since)
             self._record(accounts, restage(accounts.states, since, model))
 
-    def _fetch(self, ids: Texts, since: Ints) -> _Accounts:
-        fields = layout.keyed_fields(layout.ACCOUNT, ids.tolist())
+    def _fetch(self, ids: Texts, since: Ints, fields: Packed | None = None) -> _Accounts:
+        fields = fields or layout.keyed_fields(layout.ACCOUNT, ids.tolist())
         stored = Packed.of(self.draft.get(fields))
         return _Accounts(fields, stored, decode_states(ids, stored, since))
 
@@ -152,13 +153,11 @@ def borrower_ids(events: Events) -> Texts:
     return np.where(events.borrower_id == "", events.account_id, events.borrower_id)
 
 
-def _number(names: list[str]) -> tuple[Texts, Ints]:
-    """The distinct names in order of appearance, and each name's position among them."""
-    distinct = list(dict.fromkeys(names))
-    if len(distinct) == len(names):
-        return np.array(distinct, object), np.arange(len(names))
-    position = dict(zip(distinct, range(len(distinct)), strict=True))
-    return np.array(distinct, object), np.fromiter(map(position.__getitem__, names), np.int64, len(names))
+def _number(ids: Texts) -> tuple[Packed, Ints, Ints]:
+    """The distinct accounts' fields in order of appearance, each id's position among them, and each one's first row."""
+    fields = layout.keyed_fields(layout.ACCOUNT, ids.tolist())
+    position, first = number_texts(fields.buffer, fields.bounds[:-1], np.diff(fields.bounds))
+    return fields if len(first) == len(ids) else fields.take(first[position] == np.arange(len(ids))), position, first
 
 
 def _borrowers(states: States, events: Events, position: Ints) -> Ints:
@@ -166,4 +165,4 @@ def _borrowers(states: States, events: Events, position: Ints) -> Ints:
     known = states.counts > 0
     names = np.full(len(known), "", object)
     names[known] = borrower_ids(states.months.take((np.cumsum(states.counts) - states.counts)[known]))
-    return _number([*borrower_ids(events).tolist(), *names.tolist()])[1]
+    return distinct(np.concatenate([borrower_ids(events), names]))[1]

@@ -23,7 +23,7 @@ class Changes:
             self._settled.update(zip(fields, values, strict=True))
             self._settled_kinds |= kinds
 
-    def over(self, fields: Sequence[bytes], stored: list[bytes]) -> list[bytes]:
+    def over(self, fields: Sequence[bytes], stored: Sequence[bytes]) -> Sequence[bytes]:
         """These fields' values, given those in the store."""
         if self._settle_for(fields).isdisjoint(self._settled_kinds):
             return stored

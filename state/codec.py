@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from processors.columns import Ints, Texts, shared
+from processors.columns import Column, Ints, Texts, shared
 from processors.errors import StagewireError
 from processors.months import Months, States
 from processors.periods import NEVER
-from processors.raw import Bytes, Packed, joined, texts_at
+from processors.raw import Bytes, Packed, joined, joined_texts, texts_at
 from state import packing
 
 _STORED = sorted((column for column in Months.columns() if column.tag), key=lambda column: column.tag or 0)
@@ -20,7 +20,6 @@ _SHAPE.blank[_TAGS] = [
     0 if isinstance(blank, str) else np.float64(blank).view(np.int64) if isinstance(blank, float) else blank
     for _, _, blank in _STORED
 ]
-_BLANK_WORDS = _SHAPE.blank[_TAGS]
 _MOST_BYTES_PER_NUMBER = 11
 
 
@@ -45,31 +44,37 @@ def encode_states(stored: Sequence[bytes], changes: States, keep: int) -> Packed
     """The new bytes of each account, with at most `keep` months. They are empty for one that did not change."""
     buffer, bounds = joined(stored)
     texts, size, longest = [buffer], len(buffer), 0
-    words = np.empty((len(_STORED), len(changes.months)), np.int64)
-    for slot, (name, _, blank) in enumerate(_STORED):
+    given = [column for column in _STORED if _is_given(changes.months, column)]
+    tags, words = (
+        np.array([tag for _, tag, _ in given], np.int64),
+        np.empty((len(given), len(changes.months)), np.int64),
+    )
+    for slot, (name, _, blank) in enumerate(given):
         values = getattr(changes.months, name)
         if not isinstance(blank, str):
             words[slot] = values.view(np.int64) if isinstance(blank, float) else values
             continue
         names, position = shared(values)
-        if any(names):
-            data, ends = joined(list(map(str.encode, names)))
-            lengths = ends[1:] - ends[:-1]
-            words[slot] = (((ends[:-1] + size) << packing.START_SHIFT | lengths) * (lengths > 0))[position]
-            texts.append(data)
-            size, longest = size + len(data), longest + int(lengths[position].sum())
-        else:
-            words[slot] = 0
-    given = (words != _BLANK_WORDS[:, None]).any(axis=1)
+        data, ends = joined_texts(names)
+        lengths = ends[1:] - ends[:-1]
+        words[slot] = (((ends[:-1] + size) << packing.START_SHIFT | lengths) * (lengths > 0))[position]
+        texts.append(data)
+        size, longest = size + len(data), longest + int(lengths[position].sum())
 
     buffer = np.concatenate(texts)
     rows = words.shape[1] + len(stored)
     out = np.empty(2 * len(buffer) + longest + rows * (_MOST_BYTES_PER_NUMBER * len(_STORED) + 16), np.uint8)
     seen, ends = np.zeros(256, np.bool_), np.zeros(len(stored) + 1, np.int64)
-    seen[_TAGS[given]] = True
+    seen[tags] = True
     room = packing.Room(out, ends, np.tile(_SHAPE.blank, (3, 1)), seen, np.empty(257, np.int64))
-    packing.pack(buffer, bounds, changes.counts, _TAGS[given], words, keep, _SHAPE, room)
+    packing.pack(buffer, bounds, changes.counts, tags, words, keep, _SHAPE, room)
     return Packed(out, ends)
+
+
+def _is_given(months: Months, column: Column) -> bool:
+    """Only an empty text is left out of a stored row, so a column with any other blank is always written."""
+    always = isinstance(column.blank, str) and column.blank != ""
+    return always or not months.is_blank(column.name)
 
 
 def _column(buffer: Bytes, words: Ints, blank: object) -> np.ndarray:

@@ -17,12 +17,11 @@ import json
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 from pydantic import BaseModel
 
 from processors.month_end import HeldOverlay
 from processors.periods import NEVER
-from processors.raw import Packed
+from processors.raw import Packed, joined_texts
 from processors.totals import Page
 
 HEAD = b"head"
@@ -55,9 +54,7 @@ class Head(BaseModel):
 
 
 def keyed_fields(prefix: str, names: Sequence[str]) -> Packed:
-    text = np.frombuffer((prefix + f"\0{prefix}".join(names) + "\0").encode() if names else b"", np.uint8)
-    ends = np.flatnonzero(text == 0)
-    return Packed(text[text != 0], np.concatenate([[0], ends - np.arange(len(ends))]))
+    return Packed(*joined_texts(names, prefix))
 
 
 def page_field(family: str, period: int) -> bytes:

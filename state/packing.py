@@ -159,7 +159,7 @@ def pack(
 ) -> None:
     """Put new rows on top of the old states, in place of months from their period on. Keep at most `keep` rows.
 
-    `words` has the new rows, in which all columns are blank but those of the `given` tags.
+    `words` has the new rows' columns of the `given` tags. Their other columns are blank.
     """
     out, row, newer, old, is_text = room.out, room.rows[0], room.rows[1], room.rows[2], shape.is_text
     tags, to, first = room.tags[: _list_tags(room.seen, room.tags)], 0, 0
@@ -169,8 +169,8 @@ def pack(
             to, written = to + 1, min(counts[account], keep)
             for number in range(first, first + written):
                 row, newer = newer, row
-                for tag in given:
-                    row[tag] = words[shape.slot[tag], number]
+                for slot in range(len(given)):
+                    row[given[slot]] = words[slot, number]
                 to = _write_row(out, to, row, newer if number > first else shape.blank, given, is_text, buffer)
             first += counts[account]
 

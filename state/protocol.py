@@ -21,10 +21,15 @@ def with_quick_commands(client: redis.Redis) -> redis.Redis:
     return client
 
 
+def is_quick(client: redis.Redis, arguments: Sequence[bytes]) -> bool:
+    """Whether these are worth the quick way, and the client takes it. A Cluster's does not."""
+    pool = vars(client).get("connection_pool")
+    return len(arguments) >= _MANY and isinstance(pool and pool.connection_kwargs.get("command_packer"), _Packer)
+
+
 def in_turn(client: redis.Redis, *columns: Sequence[bytes]) -> list[Any]:
     """A command's last arguments: the first of each column, then the second of each, and so on."""
-    pool = vars(client).get("connection_pool")
-    if len(columns[0]) < _MANY or not (pool and isinstance(pool.connection_kwargs.get("command_packer"), _Packer)):
+    if not is_quick(client, columns[0]):
         return list(chain.from_iterable(zip(*columns, strict=True)))
     packed = [Packed.of(column) for column in columns]
     count = sum(map(len, packed))

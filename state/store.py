@@ -10,6 +10,7 @@ from state.changes import Changes
 from state.digest import digest_of
 from state.lookups import FEED_LENGTHS, Feeds, Lookups, counts_key, feed_key, lookup_keys
 from state.protocol import in_turn
+from state.replies import read_hash
 
 STATE_FORMAT = 1
 STAMP = b"stamp"
@@ -29,7 +30,7 @@ class StaleStampError(Exception):
 class Store(Protocol):
     def stamp(self) -> Stamp: ...
 
-    def read(self, fields: Sequence[bytes]) -> tuple[Stamp, list[bytes]]:
+    def read(self, fields: Sequence[bytes]) -> tuple[Stamp, Sequence[bytes]]:
         """The stamp and the fields at one instant. A field that does not exist is empty."""
 
     def write(self, changes: Changes, old: Stamp, new: Stamp, lookups: Lookups | None = None) -> None:
@@ -47,9 +48,9 @@ class RedisStore:
     def stamp(self) -> Stamp:
         return self.read([])[0]
 
-    def read(self, fields: Sequence[bytes]) -> tuple[Stamp, list[bytes]]:
-        stamp, *values = self.client.execute_command("HMGET", self.key, STAMP, *in_turn(self.client, fields))
-        return _parse_stamp(stamp), [value or b"" for value in values]
+    def read(self, fields: Sequence[bytes]) -> tuple[Stamp, Sequence[bytes]]:
+        stamp, values = read_hash(self.client, self.key, STAMP, fields)
+        return _parse_stamp(stamp), values
 
     def write(self, changes: Changes, old: Stamp, new: Stamp, lookups: Lookups | None = None) -> None:
         # Redis does not roll a transaction back, so all that the calculation reads goes in one HSET.
@@ -101,7 +102,7 @@ class MemoryStore:
     def stamp(self) -> Stamp:
         return self.current
 
-    def read(self, fields: Sequence[bytes]) -> tuple[Stamp, list[bytes]]:
+    def read(self, fields: Sequence[bytes]) -> tuple[Stamp, Sequence[bytes]]:
         return self.current, [self.fields.get(field, b"") for field in fields]
 
     def write(self, changes: Changes, old: Stamp, new: Stamp, lookups: Lookups | None = None) -> None:
@@ -124,7 +125,7 @@ class Draft:
         self.digest = start.digest
         self.lookups = Lookups()
 
-    def get(self, fields: Sequence[bytes]) -> list[bytes]:
+    def get(self, fields: Sequence[bytes]) -> Sequence[bytes]:
         stamp, values = self.store.read(fields)
         if stamp != self.start:
             raise StaleStampError
@@ -144,7 +145,7 @@ class Draft:
 
 
 def _parse_stamp(stored: bytes | None) -> Stamp:
-    if stored is None:
+    if not stored:
         return Stamp()
     version, _, rest = stored.partition(b":")
     if version != b"%d" % STATE_FORMAT:

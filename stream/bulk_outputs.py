@@ -12,7 +12,7 @@ from processors.event import Kind, kinds
 from processors.grouping import group_rows
 from processors.money import DECIMALS
 from processors.periods import format_period
-from processors.raw import Bytes, copy_bytes, in_place, joined
+from processors.raw import Bytes, copy_bytes, in_place, joined_texts
 from processors.reasons import reason_names
 from stream.arrow_writing import column, text_column, write_stream
 from stream.bulk import METADATA
@@ -57,7 +57,7 @@ def _texts(values: np.ndarray, kind: Kind) -> tuple[Bytes, Ints, Ints]:
         position, first = group_rows([values])
         found = values[first].tolist()
         names = [format_period(each) if kind is Kind.PERIOD else ";".join(reason_names(each)) for each in found]
-    return *joined(list(map(str.encode, names))), position
+    return *joined_texts(names), position
 
 
 def _text_column(buffer: Bytes, bounds: Ints, position: Ints) -> Any:

@@ -1,12 +1,12 @@
 """Which partition owns an account: the one that Kafka's Java client chooses for its key."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from processors.columns import Ints, Texts
 from processors.events import Events
 from processors.model import Model
 from processors.portable import compiled
+from processors.raw import Bytes, joined_texts
 from state.book import borrower_ids
 
 _MULTIPLIER = 0x5BD1E995
@@ -18,14 +18,14 @@ def event_keys(events: Events, model: Model) -> Texts:
 
 
 def owners(keys: Texts, partitions: int) -> Ints:
-    joined = np.frombuffer("\0".join([*keys.tolist(), ""]).encode(), np.uint8)
-    return (_murmur2(joined, np.flatnonzero(joined == 0)) & 0x7FFFFFFF) % partitions
+    return _murmur2(*joined_texts(keys.tolist()), partitions)
 
 
 @compiled
-def _murmur2(joined: NDArray[np.uint8], ends: Ints) -> Ints:
-    hashes, at = np.empty(len(ends), np.int64), 0
-    for row, end in enumerate(ends):
+def _murmur2(joined: Bytes, bounds: Ints, partitions: int) -> Ints:
+    chosen = np.empty(len(bounds) - 1, np.int64)
+    for row in range(len(chosen)):
+        at, end = bounds[row], bounds[row + 1]
         mixed = 0x9747B28C ^ (end - at)
         while at < end:
             width, word = min(4, end - at), 0
@@ -38,6 +38,5 @@ def _murmur2(joined: NDArray[np.uint8], ends: Ints) -> Ints:
                 mixed = (mixed ^ word) * _MULTIPLIER & _WORD
             at += width
         mixed = (mixed ^ mixed >> 13) * _MULTIPLIER & _WORD
-        hashes[row] = mixed ^ mixed >> 15
-        at = end + 1
-    return hashes
+        chosen[row] = ((mixed ^ mixed >> 15) & 0x7FFFFFFF) % partitions
+    return chosen

@@ -21,7 +21,7 @@ from processors.raw import POWERS_OF_TEN, Bytes, in_place, texts_at
 from stream.scan import MOST_FEATURES, Spans, end_of_features, end_of_number
 
 _REQUIRED = [name for name, field in Event.model_fields.items() if field.is_required()]
-_BLANKS = {name: blank for name, _, blank in Events.columns()}
+_BLANKS = Events.blanks()
 _CHOICES = {Kind.FLAG: FLAGS, Kind.REPAYMENT: {name: code for code, name in enumerate(REPAYMENTS)}}
 _MINUS, _POINT, _ZERO, _NINE, _SPACE = b"-.09 "
 _MOST_DIGITS = 18

@@ -198,7 +198,7 @@ def _prepayment(curves: Curves) -> Floats:
 
 
 def _copy(months: Months) -> Months:
-    return Months(**{name: values.copy() for name, values in vars(months).items()})
+    return Months.blank(len(months), **{name: values.copy() for name, values in vars(months).items()})
 
 
 def _clear(events: Months, names: tuple[str, ...]) -> None:

@@ -40,7 +40,7 @@ def sample_accounts(
         draws = (
             np.array([xxh3_64_intdigest(each.encode(), seed) + 1 for each in part.account_id.tolist()], float) / 2**64
         )
-        kept = Months(**{name: np.concatenate([values, getattr(part, name)]) for name, values in vars(kept).items()})
+        kept = Months.joined([kept, part])
         priorities = np.concatenate([priorities, shares @ sizes(part) / draws])
         best = np.argsort(-priorities)[: size + 1]
         kept, priorities = kept.take(best), priorities[best]

@@ -133,8 +133,9 @@ def test_a_draft_reads_its_own_writes_whether_they_are_packed_or_not(client, see
             kind, form = dice.choice([b"a:", b"a:", b"t:"]), dice.choice([list, Packed.of])
             fields = [kind + b"%d" % number for number in dice.sample(range(80), dice.choice([1, 50]))]
             old, new = draft.get(form(fields)), [dice.randbytes(dice.choice([0, 9, 7000])) for _ in fields]
-            assert old == [expected.get(field, b"") for field in fields]
+            assert list(old) == [expected.get(field, b"") for field in fields]
             draft.put(form(fields), form(old), form(new))
             expected.update(zip(fields, new, strict=True))
         draft.commit(offset)
-    assert store.read(list(expected)) == ((3, digest_of(expected, expected.values())), list(expected.values()))
+    stamp, values = store.read(list(expected))
+    assert (stamp, list(values)) == ((3, digest_of(expected, expected.values())), list(expected.values()))

@@ -48,7 +48,7 @@ def read(value, kind=None, schema=None, mapping=None):
 
 def assert_reads_as(log, event=PLAIN):
     assert not log.rejected
-    found, expected = (repr(vars(each.latest("42"))).replace(" ", "") for each in (log, MemoryLog().take(event)))
+    found, expected = (repr(each.latest("42").table()).replace(" ", "") for each in (log, MemoryLog().take(event)))
     assert found == expected
     assert len(log.latest("42")) == 1
 

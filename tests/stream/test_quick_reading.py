@@ -37,7 +37,7 @@ def assert_quick_agrees(records):
     cells, _, unreadable = decode_records([record for record, taken in zip(records, sure, strict=True) if taken])
     careful, _, invalid = parse_events(cells, "EUR")
     assert unreadable + invalid == []
-    for name, values in vars(events.take(sure)).items():
+    for name, values in events.take(sure).table().items():
         show = (lambda text: json.loads(text or "0")) if name == "features" else repr
         assert list(map(show, values.tolist())) == list(map(show, getattr(careful, name).tolist())), name
     return sure

@@ -30,7 +30,7 @@ def read(*records):
 
 
 def same(one, other):
-    return all(str(getattr(one, name)) == str(getattr(other, name)) for name in vars(one) if name != "features")
+    return all(str(getattr(one, name)) == str(getattr(other, name)) for name in one.blanks() if name != "features")
 
 
 @pytest.mark.parametrize(

@@ -15,7 +15,7 @@ from stagewire.tapes.tape import read_tape
 
 MODEL = Offline(load_pack(FLAT_PACK), limits=Limits(max_gap_months=1200)).model
 HEADER = "account_id,period,balance,days_past_due"
-_BLANKS = {name: blank for name, _, blank in Events.columns()} | {"currency": "EUR"}
+_BLANKS = Events.blanks() | {"currency": "EUR"}
 
 
 @dataclass
@@ -40,7 +40,7 @@ def contents(tape):
     found = ReadBack([], [])
     for part in in_month_order(tape, MODEL, month_number(2026, 12)):
         found.rejected += part.rejected
-        columns = {name: values.tolist() for name, values in vars(part.events).items()}
+        columns = {name: values.tolist() for name, values in part.events.table().items()}
         for row in zip(*columns.values(), strict=True):
             given = (each for each in zip(columns, row, strict=True) if not _is_blank(*each))
             found.events.append({name: _plain(name, value) for name, value in given})

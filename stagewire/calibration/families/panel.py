@@ -139,7 +139,7 @@ class Panel:
 def read_panel(tape: Tape, default_days: int, segment: str | None = None) -> Panel:
     parts, rejected = [], []
     for part in in_month_order(tape, Model.of(load_pack(FLAT_PACK)), current_month()):
-        parts.append(vars(part.events))
+        parts.append(part.events.table())
         rejected += part.rejected
     first = f"The first is {rejected[0].origin}: {rejected[0].reason}" if rejected else ""
     if not any(len(part["period"]) for part in parts):
@@ -168,8 +168,8 @@ def _intervals(events: Events, default_days: int) -> Panel:
     order = np.lexsort((-events.revision, events.period, account))
     order = order[np.r_[True, (np.diff(account[order]) != 0) | (np.diff(events.period[order]) != 0)]]
     account = account[order]
-    for name, values in vars(events).items():  # in place, so that a long tape is not held twice
-        setattr(events, name, values[order])
+    columns = vars(events)  # taken one by one, so that a long tape is not held twice
+    events = Events.blank(len(order), **{name: columns.pop(name)[order] for name in list(columns)})
 
     first = np.searchsorted(account, account)
     stated = events.origination_period[first]

@@ -9,7 +9,7 @@ import numpy as np
 from xxhash import xxh3_64_intdigest
 
 from processors.advance import advance
-from processors.columns import Flags, Floats, Ints, Table, Texts, full, select
+from processors.columns import Flags, Floats, Ints, Table, Texts, full
 from processors.delinquency import days_past_due, payments_in_arrears, push_month
 from processors.errors import StagewireError
 from processors.events import Events
@@ -119,11 +119,10 @@ def _months(tape: Tape, model: Model, rejected: list[Rejected]) -> Iterator[Even
                 yield part.events
 
     for _, group in groupby(slices(), lambda events: events.period[0]):
-        tables = [vars(events) for events in group]
-        month = {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
-        order = np.argsort(-month["revision"], kind="stable")[::-1]
-        standing = dict(zip(month["account_id"][order].tolist(), order.tolist(), strict=True))
-        yield Events(**select(month, np.sort(list(standing.values()))))
+        month = Events.joined(list(group))
+        order = np.argsort(-month.revision, kind="stable")[::-1]
+        standing = dict(zip(month.account_id[order].tolist(), order.tolist(), strict=True))
+        yield month.take(np.sort(list(standing.values())))
 
 
 def _observe(before: Months, month: Months, segments: Texts, model: Model, wanted: Wanted) -> Table:

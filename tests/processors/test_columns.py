@@ -1,0 +1,57 @@
+import pickle
+import random
+
+import numpy as np
+import pytest
+
+from processors.events import Events
+from processors.months import Months
+from processors.raw import Packed, joined_texts, texts_at
+
+VALUES = {"balance": [0, 5], "lgd": [np.nan, 0.5], "closed": [False, True], "segment": ["default", "", "cards"]}
+
+
+def random_events(dice, rows):
+    """A table with some of its columns made, and the same table with all of them."""
+    dtypes = {name: getattr(Events.blank(0), name).dtype for name in VALUES}
+    given = {
+        name: np.array(dice.choices(VALUES[name][: dice.choice([1, 3])], k=rows), dtypes[name])
+        for name in dice.sample(list(VALUES), dice.randrange(4))
+    }
+    whole = {name: values.copy() for name, values in Events.blank(rows, **given).table().items()}
+    return Events.blank(rows, **given), whole
+
+
+def shown(table):
+    return {name: repr(values.tolist()) for name, values in table.items()}
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_columns_that_were_never_made_behave_as_blank_ones(seed):
+    dice = random.Random(seed)
+    (target, expected), (source, written), (tail, appended) = (random_events(dice, rows) for rows in (5, 2, 3))
+    rows = dice.choice([np.array([3, 0]), slice(1, 3), np.array([True, False, False, False, True])])
+    target.put(rows, source)
+    result = Events.joined([target, tail]).take(np.array([7, 0, 1, 2, 3, 4]))
+    for name, values in expected.items():
+        values[rows] = written[name]
+        expected[name] = np.concatenate([appended[name][-1:], values])
+    assert shown(pickle.loads(pickle.dumps(result)).table()) == shown(expected)
+
+
+def test_blank_columns_are_not_copied():
+    source, target = Months.blank(3, stage=np.array([1, 2, 3]), ecl=np.zeros(3, np.int64)), Months.blank(5)
+    target.put(slice(0, 3), source)
+    assert list(vars(target.take(np.array([2, 4])))) == ["stage"]
+
+
+def test_a_misspelt_column_is_an_error():
+    with pytest.raises(AttributeError, match="Months has no column stge"):
+        _ = Months.blank(1).stge
+
+
+@pytest.mark.parametrize("texts", [[], [""], ["", ""], ["é", "", "abcdefghij", "é"], ["a"] * 3, ["a", "b"]])
+def test_texts_go_into_one_buffer_and_come_back(texts):
+    assert list(Packed(*joined_texts(texts, "a:"))) == [f"a:{text}".encode() for text in texts]
+    buffer, bounds = joined_texts(texts)
+    assert texts_at(buffer, bounds[:-1], np.diff(bounds)).tolist() == texts
