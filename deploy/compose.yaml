@@ -40,7 +40,8 @@ services:
   redis:
     image: redis:8
     restart: unless-stopped
-    command: [redis-server, --appendonly, "yes", --maxmemory-policy, noeviction]
+    command: >-
+      redis-server --appendonly yes --maxmemory-policy noeviction --auto-aof-rewrite-min-size 1gb --rdbcompression no
     ports: ["127.0.0.1:6379:6379"]
     volumes: ["redis:/data"]
 

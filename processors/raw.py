@@ -19,7 +19,7 @@ SPREAD = -0x61C8_8646_80B5_83EB
 """2^64 over the golden ratio, for hash tables."""
 
 _machine_code: Any = intrinsic  # its functions take a typing context that callers do not pass
-in_place = njit(cache=True, nogil=True, error_model="numpy", _nrt=False)  # type: ignore[call-overload]
+in_place = njit(cache=True, nogil=True, error_model="numpy", _nrt=False, forceinline=True)  # type: ignore[call-overload]
 """Compiles a loop that makes no array. Without counting references, its calls cost a tenth as much."""
 
 
@@ -168,7 +168,8 @@ def _number(buffer: Bytes, starts: Ints, lengths: Ints, slots: NDArray[np.int32]
     count = 0
     for row in range(len(starts)):
         start, length = starts[row], lengths[row]
-        if row and length == lengths[row - 1] and same_bytes(buffer, starts[row - 1], buffer, start, length):
+        alike = row > 0 and length == lengths[row - 1]
+        if alike and (start == starts[row - 1] or same_bytes(buffer, starts[row - 1], buffer, start, length)):
             position[row] = position[row - 1]
             continue
         mixed = length

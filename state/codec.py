@@ -45,10 +45,8 @@ def encode_states(stored: Sequence[bytes], changes: States, keep: int) -> Packed
     buffer, bounds = joined(stored)
     texts, size, longest = [buffer], len(buffer), 0
     given = [column for column in _STORED if _is_given(changes.months, column)]
-    tags, words = (
-        np.array([tag for _, tag, _ in given], np.int64),
-        np.empty((len(given), len(changes.months)), np.int64),
-    )
+    tags = np.array([tag for _, tag, _ in given], np.uint8)
+    words = np.empty((len(given), len(changes.months)), np.int64)
     for slot, (name, _, blank) in enumerate(given):
         values = getattr(changes.months, name)
         if not isinstance(blank, str):
@@ -63,10 +61,11 @@ def encode_states(stored: Sequence[bytes], changes: States, keep: int) -> Packed
 
     buffer = np.concatenate(texts)
     rows = words.shape[1] + len(stored)
-    out = np.empty(2 * len(buffer) + longest + rows * (_MOST_BYTES_PER_NUMBER * len(_STORED) + 16), np.uint8)
+    # A rewritten row's other columns take no more room than they had in the old state.
+    out = np.empty(2 * len(buffer) + longest + rows * (_MOST_BYTES_PER_NUMBER * len(given) + 16), np.uint8)
     seen, ends = np.zeros(256, np.bool_), np.zeros(len(stored) + 1, np.int64)
     seen[tags] = True
-    room = packing.Room(out, ends, np.tile(_SHAPE.blank, (3, 1)), seen, np.empty(257, np.int64))
+    room = packing.Room(out, ends, np.tile(_SHAPE.blank, (3, 1)), seen, np.empty(257, np.uint8))
     packing.pack(buffer, bounds, changes.counts, tags, words, keep, _SHAPE, room)
     return Packed(out, ends)
 

@@ -60,6 +60,8 @@ def start_redis(folder: Path, port: int) -> ServerProcess:
     """A server on loopback that logs every write to the folder."""
     folder.mkdir(parents=True, exist_ok=True)
     options = ["--bind", "127.0.0.1", "--port", str(claim_port(port)), "--save", "", "--appendonly", "yes"]
+    # At a month end, Redis's defaults would copy and compress the whole book again and again.
+    options += ["--auto-aof-rewrite-min-size", "1gb", "--rdbcompression", "no"]
     with redis.Redis("127.0.0.1", port, retry=Retry(NoBackoff(), 0)) as client:
         return _start(folder, options, folder / "redis.log", client)
 

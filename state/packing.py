@@ -8,9 +8,12 @@ Lengths and differences are base-128 varints. Tags rise within a row, so the per
 one row and copies the rest, and a column added in a later release reads as blank in older states.
 
 Here a month is a row of 64-bit words. A text's word is its place in the buffer: start << 28 | length.
+Tags and places are unsigned where that spares Numba its test for a negative index.
 """
 
 from typing import NamedTuple
+
+import numpy as np
 
 from processors.columns import Flags, Ints
 from processors.raw import Bytes, copy_bytes, in_place, same_bytes
@@ -39,7 +42,7 @@ class Room(NamedTuple):
     """Three blank rows, by tag."""
     seen: Flags
     """By tag, whether any row so far has it."""
-    tags: Ints
+    tags: Bytes
 
 
 @in_place
@@ -47,7 +50,7 @@ def _read_varint(buffer: Bytes, at: int, end: int) -> tuple[int, int]:
     """Where the number is cut short, the place returned lies past the end."""
     value, shift = 0, 0
     while at < end and shift < 64:
-        byte = int(buffer[at])
+        byte = int(buffer[np.uint64(at)])
         value |= (byte & 127) << shift
         at, shift = at + 1, shift + 7
         if byte < 128:
@@ -58,10 +61,10 @@ def _read_varint(buffer: Bytes, at: int, end: int) -> tuple[int, int]:
 @in_place
 def _write_varint(out: Bytes, at: int, value: int) -> int:
     while value & ~127:
-        out[at] = value & 127 | 128
+        out[np.uint64(at)] = value & 127 | 128
         value = value >> 7 & 0x01FF_FFFF_FFFF_FFFF
         at += 1
-    out[at] = value
+    out[np.uint64(at)] = value
     return at + 1
 
 
@@ -84,6 +87,12 @@ def _read_value(buffer: Bytes, at: int, end: int, before: int, is_text: bool) ->
     if at > end or (is_text and not 0 <= value <= end - at):
         raise ValueError("a month is cut short")
     return (at << START_SHIFT | value, at + value) if is_text else (before + _signed(value), at)
+
+
+@in_place
+def _same_text(buffer: Bytes, one: int, other: int) -> bool:
+    length = one & LENGTH
+    return length == other & LENGTH and same_bytes(buffer, one >> START_SHIFT, buffer, other >> START_SHIFT, length)
 
 
 @in_place
@@ -120,24 +129,26 @@ def unpack(buffer: Bytes, bounds: Ints, counts: Ints, shape: Shape, words: Ints,
                     used[slot] = True
                     for each in range(words.shape[1]):
                         words[slot, each] = shape.blank[tag]
-                words[slot, row], at = _read_value(buffer, at + 1, end, words[slot, row], shape.is_text[tag])
+                word, at = _read_value(buffer, at + 1, end, words[slot, row], shape.is_text[tag])
+                # Most texts repeat the account before, and are cheapest to compare while they are in the cache.
+                repeats = row and shape.is_text[tag] and _same_text(buffer, word, words[slot, row - 1])
+                words[slot, row] = words[slot, row - 1] if repeats else word
             row += 1
 
 
 @in_place
-def _write_row(out: Bytes, at: int, row: Ints, newer: Ints, tags: Ints, is_text: Flags, buffer: Bytes) -> int:
+def _write_row(out: Bytes, at: int, row: Ints, newer: Ints, tags: Bytes, is_text: Flags, buffer: Bytes) -> int:
     end = at + 1
     for tag in tags:
         word, other = row[tag], newer[tag]
         if word == other:
             continue
-        out[end] = tag
+        out[np.uint64(end)] = tag
         if not is_text[tag]:
             end = _write_varint(out, end + 1, word - other << 1 ^ word - other >> 63)
-            continue
-        start, length = word >> START_SHIFT, word & LENGTH
-        if length != other & LENGTH or not same_bytes(buffer, start, buffer, other >> START_SHIFT, length):
-            end = copy_bytes(out, _write_varint(out, end + 1, length), buffer, start, length)
+        elif not _same_text(buffer, word, other):
+            end = _write_varint(out, end + 1, word & LENGTH)
+            end = copy_bytes(out, end, buffer, word >> START_SHIFT, word & LENGTH)
     length = end - at - 1
     if length > 127:
         copy_bytes(out, at + _write_varint(out, end, length) - end, out, at + 1, length)
@@ -145,7 +156,7 @@ def _write_row(out: Bytes, at: int, row: Ints, newer: Ints, tags: Ints, is_text:
 
 
 @in_place
-def _list_tags(seen: Flags, tags: Ints) -> int:
+def _list_tags(seen: Flags, tags: Bytes) -> int:
     count = 0
     for tag in range(len(seen)):
         tags[count] = tag
@@ -155,7 +166,7 @@ def _list_tags(seen: Flags, tags: Ints) -> int:
 
 @in_place
 def pack(
-    buffer: Bytes, bounds: Ints, counts: Ints, given: Ints, words: Ints, keep: int, shape: Shape, room: Room
+    buffer: Bytes, bounds: Ints, counts: Ints, given: Bytes, words: Ints, keep: int, shape: Shape, room: Room
 ) -> None:
     """Put new rows on top of the old states, in place of months from their period on. Keep at most `keep` rows.
 
@@ -169,8 +180,8 @@ def pack(
             to, written = to + 1, min(counts[account], keep)
             for number in range(first, first + written):
                 row, newer = newer, row
-                for slot in range(len(given)):
-                    row[given[slot]] = words[slot, number]
+                for slot, tag in enumerate(given):
+                    row[tag] = words[slot, np.uint64(number)]
                 to = _write_row(out, to, row, newer if number > first else shape.blank, given, is_text, buffer)
             first += counts[account]
 
@@ -180,7 +191,7 @@ def pack(
             while at < limit and written < keep:
                 at, end = _row_bounds(buffer, at, limit)
                 while at < end:
-                    tag = buffer[at]
+                    tag = buffer[np.uint64(at)]
                     if not room.seen[tag]:
                         room.seen[tag] = True
                         tags = room.tags[: _list_tags(room.seen, room.tags)]

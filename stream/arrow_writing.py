@@ -1,7 +1,8 @@
 """Writing an Arrow IPC stream of one record batch, from NumPy buffers."""
 
 import io
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import cache
 from typing import Any
 
 import nanoarrow
@@ -23,6 +24,12 @@ def write_stream(columns: Mapping[str, Any], rows: int, metadata: Mapping[str, s
     return stream.getvalue()
 
 
+@cache
+def arrow_type(make: Callable[..., Any], *parameters: int) -> Any:
+    """Making one takes longer than filling a column."""
+    return nanoarrow.c_schema(make(*parameters))
+
+
 def column(kind: Any, rows: int, *buffers: np.ndarray, present: Flags | None = None) -> Any:
     validity = None if present is None or present.all() else np.packbits(present, bitorder="little")
     return nanoarrow.c_array_from_buffers(kind, rows, [validity, *buffers])
@@ -31,4 +38,4 @@ def column(kind: Any, rows: int, *buffers: np.ndarray, present: Flags | None = N
 def text_column(data: Bytes, lengths: Ints, present: Flags | None = None) -> Any:
     offsets = np.zeros(len(lengths) + 1, np.int32)
     np.cumsum(lengths, out=offsets[1:])
-    return column(nanoarrow.string(), len(lengths), offsets, data, present=present)
+    return column(arrow_type(nanoarrow.string), len(lengths), offsets, data, present=present)

@@ -5,6 +5,7 @@ from typing import Any
 
 import nanoarrow
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import BaseModel
 
 from processors.columns import Ints, Table, map_texts, select, shared
@@ -14,7 +15,7 @@ from processors.money import DECIMALS
 from processors.periods import format_period
 from processors.raw import Bytes, copy_bytes, in_place, joined_texts
 from processors.reasons import reason_names
-from stream.arrow_writing import column, text_column, write_stream
+from stream.arrow_writing import arrow_type, column, write_stream
 from stream.bulk import METADATA
 
 _TEXT_BYTES = 1 << 20
@@ -61,26 +62,33 @@ def _texts(values: np.ndarray, kind: Kind) -> tuple[Bytes, Ints, Ints]:
 
 
 def _text_column(buffer: Bytes, bounds: Ints, position: Ints) -> Any:
-    lengths = np.diff(bounds)[position]
-    data = np.empty(lengths.sum(), np.uint8)
-    _gather(buffer, bounds, position, data)
-    return text_column(data, lengths)
+    data, ends = np.empty(len(position) * np.diff(bounds).max(), np.uint8), np.zeros(len(position) + 1, np.int32)
+    _gather(buffer, bounds, position, data, ends)
+    return column(arrow_type(nanoarrow.string), len(position), ends, data[: ends[-1]])
 
 
 def _number_column(values: np.ndarray, kind: Kind, scale: int) -> Any:
     if kind is Kind.FLAG:
-        return column(nanoarrow.bool_(), len(values), np.packbits(values.astype(np.bool_), bitorder="little"))
+        return column(arrow_type(nanoarrow.bool_), len(values), np.packbits(values != 0, bitorder="little"))
     if kind is Kind.FRACTION:
         values = values.astype(np.float64)
-        return column(nanoarrow.float64(), len(values), values, present=~np.isnan(values))
+        return column(arrow_type(nanoarrow.float64), len(values), values, present=~np.isnan(values))
     values = values.astype(np.int64, copy=False)
     if kind is Kind.WHOLE:
-        return column(nanoarrow.int64(), len(values), values)
-    return column(nanoarrow.decimal128(38, scale), len(values), np.stack([values, values >> 63], 1).ravel())
+        return column(arrow_type(nanoarrow.int64), len(values), values)
+    wide = np.empty(2 * len(values), np.int64)
+    _widen(values, wide)
+    return column(arrow_type(nanoarrow.decimal128, 38, scale), len(values), wide)
 
 
 @in_place
-def _gather(buffer: Bytes, bounds: Ints, position: Ints, out: Bytes) -> None:
+def _widen(values: Ints, out: Ints) -> None:
+    for row, value in enumerate(values):
+        out[2 * row], out[2 * row + 1] = value, value >> 63
+
+
+@in_place
+def _gather(buffer: Bytes, bounds: Ints, position: Ints, out: Bytes, ends: NDArray[np.int32]) -> None:
     at = 0
-    for each in position:
-        at = copy_bytes(out, at, buffer, bounds[each], bounds[each + 1] - bounds[each])
+    for row, each in enumerate(position):
+        ends[row + 1] = at = copy_bytes(out, at, buffer, bounds[each], bounds[each + 1] - bounds[each])

@@ -67,7 +67,10 @@ def new_producer(
         config["on_delivery"] = lambda error, _: on_failure(error)
     producer = Producer(_QUIET | config | settings.kafka_client())
     if transactional_id:
-        producer.list_topics(settings.topic("events"), CONNECT_TIMEOUT_S)  # else the first request waits half a second
+        # Without a broker at hand, `init_transactions` sleeps half a second. The first answer ends the bootstrap
+        # connection, and the second opens one that lasts.
+        for _ in range(2):
+            producer.list_topics(settings.topic("events"), CONNECT_TIMEOUT_S)
         producer.init_transactions(REQUEST_TIMEOUT_S)
     return producer
 

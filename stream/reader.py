@@ -12,7 +12,7 @@ from stream.records import FORWARDED, Records, parse_forwarded
 from stream.registry import Schemas
 from stream.settings import Settings
 
-MAX_BATCH_EVENTS = 12_000
+MAX_BATCH_EVENTS = 20_000
 _QUEUE_KB = 8 << 10
 
 
@@ -25,7 +25,7 @@ class LogReader:
         self.schemas = Schemas(settings, partition)
         config = {
             "queued.max.messages.kbytes": _QUEUE_KB,
-            "queued.min.messages": 2 * MAX_BATCH_EVENTS,
+            "queued.min.messages": MAX_BATCH_EVENTS,
             "fetch.queue.backoff.ms": 5,
             "fetch.wait.max.ms": 500,
         }

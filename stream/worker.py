@@ -1,7 +1,6 @@
 """The worker process: wait for the servers, join the group, and hold the partitions that it is given."""
 
 import asyncio
-import gc
 import logging
 import os
 import signal
@@ -14,6 +13,7 @@ from state.connection import connect
 from stream.app import App, Work
 from stream.checkup import refuse_unsafe
 from stream.installation import NotInstalledError, read_installation
+from stream.memory import share_one_heap, spare_the_collector
 from stream.metrics import Metrics
 from stream.partition import Observer, Partition
 from stream.probes import serve_probes
@@ -31,6 +31,7 @@ _STOP_TIMEOUT_S = 10.0
 
 def run_worker(settings: Settings, host: str, port: int, observe: Observer | None = None) -> None:
     """Work until SIGTERM or SIGINT. Raises StagewireError where the guarantee cannot be kept."""
+    share_one_heap()
     worker = Worker(settings, observe)
     with serve_probes(host, port, worker.metrics.registry, worker.obstacle) as bound:
         log.info("metrics and health on http://%s:%d", host, bound)
@@ -74,9 +75,7 @@ class Worker:
             return False
         self.waiting_for = "loading the compiled loops"
         await asyncio.to_thread(warm_up, self.installation.model.latest_pack, self.settings.bulk_outputs)
-        # A batch's records are objects, and would have the collector go through all the libraries again and again.
-        gc.freeze()
-        gc.set_threshold(100_000)
+        spare_the_collector()
         self.waiting_for = "joining the group"
         return True
 
