@@ -13,10 +13,11 @@ import numpy as np
 
 from processors.columns import Flags, Floats, Ints, Table, column
 from processors.events import Events
+from processors.loops import compiled
 from processors.money import round_money
 from processors.pack import Pack
 from processors.periods import NEVER
-from processors.portable import compiled, expm1, log1p
+from processors.portable import expm1, log1p
 from processors.terms import Terms, resolve_terms
 
 if TYPE_CHECKING:

@@ -13,8 +13,8 @@ import numpy as np
 from processors.columns import Floats, Ints
 from processors.event import ANNUITY, LINEAR
 from processors.hazards import Hazards, monthly_discount, monthly_hazard
+from processors.loops import compiled
 from processors.outlook import collateral_growth
-from processors.portable import compiled
 from processors.projection import Group
 from processors.term_structure import Curves, measure_pd
 from processors.terms import Terms

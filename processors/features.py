@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from processors.columns import Floats, Ints, Texts, map_texts
-from processors.portable import compiled
+from processors.loops import compiled
 
 _QUOTE, _BACKSLASH, _COLON, _COMMA, _BRACE, _SPACE = b'"\\:,} '
 _STRING = re.compile(rb'"(?:[^"\\]|\\.)*"')

@@ -8,9 +8,10 @@ from processors.columns import Floats, Ints, Texts, map_texts
 from processors.economy import Economy
 from processors.forms import LONGEST_MONTHS, CurvesForm, MatrixForm
 from processors.hazards import NO_PREPAYMENT, Hazards, Projection, intensity, under_cycle, whole_years
+from processors.loops import compiled
 from processors.normal import normal_cdf, probit
 from processors.outlook import Outlook, Shift, macro_score, vasicek
-from processors.portable import compiled, expm1
+from processors.portable import expm1
 from processors.remembering import remembered
 
 UNLISTED = -1

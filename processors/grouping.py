@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from processors.raw import SPREAD, Ints, hash_table, in_place
+from processors.loops import in_place
+from processors.raw import SPREAD, Ints, hash_table
 
 _LIMB_BITS = 32
 _LIMBS = 4

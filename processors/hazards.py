@@ -9,9 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from processors.columns import Floats, Ints
+from processors.loops import compiled
 from processors.normal import intensity_table, look_up, probit
 from processors.outlook import Shift
-from processors.portable import compiled, expm1, log1p
+from processors.portable import expm1, log1p
 
 NO_PREPAYMENT = np.zeros((0, 0, 0))
 MOST_INTENSITY = 700.0

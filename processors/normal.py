@@ -6,7 +6,8 @@ from functools import cache
 import numpy as np
 
 from processors.columns import Floats
-from processors.portable import compiled, exp, expm1, log, log1p
+from processors.loops import compiled
+from processors.portable import exp, expm1, log, log1p
 
 _REACH, _CELLS_PER_UNIT, _NODES = 9, 32, 8
 

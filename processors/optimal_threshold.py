@@ -14,8 +14,9 @@ from functools import lru_cache
 import numpy as np
 
 from processors.columns import Floats
+from processors.loops import compiled
 from processors.normal import intensity_table, look_up, probit
-from processors.portable import compiled, exp, expm1, log1p
+from processors.portable import exp, expm1, log1p
 
 _FIRST_TERM, _SCORE_STEP = 3, 0.125
 TERMS = range(_FIRST_TERM, 51)

@@ -5,9 +5,10 @@ import numpy as np
 from processors.columns import Floats, Ints
 from processors.forms import AdjustedForm
 from processors.hazards import Hazards, Projection, intensity, monthly_hazard, own_curves, under_cycle, whole_years
+from processors.loops import compiled
 from processors.normal import hazard_table, intensity_table, look_up, probit
 from processors.outlook import Outlook, Shift, macro_score
-from processors.portable import compiled, exp, log1p
+from processors.portable import exp, log1p
 
 
 def project_flat(pd_12m: Floats, shift: Shift) -> Projection:

@@ -6,9 +6,7 @@ operations that IEEE 754 rounds exactly. Never compile them with fastmath.
 
 import math
 
-from numba import njit
-
-compiled = njit(cache=True, nogil=True, error_model="numpy")
+from processors.loops import compiled
 
 _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
 _SQRT_HALF = 0.7071067811865476

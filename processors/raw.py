@@ -5,11 +5,9 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
-from numba import njit, types
-from numba.core import cgutils
-from numba.extending import intrinsic
 from numpy.typing import NDArray
+
+from processors.loops import in_place, instruction
 
 Bytes = NDArray[np.uint8]
 Ints = NDArray[np.int64]
@@ -18,35 +16,18 @@ POWERS_OF_TEN = 10 ** np.arange(19)
 SPREAD = -0x61C8_8646_80B5_83EB
 """2^64 over the golden ratio, for hash tables."""
 
-_machine_code: Any = intrinsic  # its functions take a typing context that callers do not pass
-in_place = njit(cache=True, nogil=True, error_model="numpy", _nrt=False, forceinline=True)  # type: ignore[call-overload]
-"""Compiles a loop that makes no array. Without counting references, its calls cost a tenth as much."""
+
+@instruction
+def copy_bytes(out: Bytes, at: int, source: Bytes, start: int, length: int) -> int:
+    """Returns the place after them."""
+    out[at : at + length] = source[start : start + length]
+    return at + length
 
 
-@_machine_code
-def copy_bytes(_: Any, out: Any, at: Any, source: Any, start: Any, length: Any) -> Any:
-    """Copy `source[start : start + length]` to `out[at:]`, and return the place after it."""
-
-    def generate(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> Any:
-        def address(array: int) -> Any:
-            data = context.make_array(signature.args[array])(context, builder, values[array]).data
-            return builder.gep(data, [values[array + 1]])
-
-        cgutils.raw_memmove(builder, address(0), address(2), values[4], 1)
-        return builder.add(values[1], values[4])
-
-    return types.int64(out, types.int64, source, types.int64, types.int64), generate
-
-
-@_machine_code
-def word_at(_: Any, buffer: Any, at: Any) -> Any:
+@instruction
+def word_at(buffer: Bytes, at: int) -> Any:
     """The eight bytes from this place, as the processor reads a number."""
-
-    def generate(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> Any:
-        data = context.make_array(signature.args[0])(context, builder, values[0]).data
-        return builder.load(builder.bitcast(builder.gep(data, [values[1]]), ir.IntType(64).as_pointer()), align=1)
-
-    return types.int64(buffer, types.int64), generate
+    return buffer[at : at + 8].view(np.int64)[0]
 
 
 @in_place

@@ -8,9 +8,10 @@ from processors.columns import Floats, Ints
 from processors.events import Events
 from processors.forms import Hazard
 from processors.hazards import Hazards, Projection, intensity, own_curves, under_cycle, whole_years
+from processors.loops import compiled
 from processors.normal import intensity_table, look_up, probit
 from processors.outlook import Outlook, Shift, macro_score
-from processors.portable import compiled, exp, expm1, log1p
+from processors.portable import exp, expm1, log1p
 from processors.predictors import scores
 from processors.remembering import remembered
 

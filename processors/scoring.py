@@ -5,7 +5,8 @@ from typing import Protocol
 import numpy as np
 
 from processors.columns import Floats, Texts, map_texts
-from processors.portable import compiled, exp
+from processors.loops import compiled
+from processors.portable import exp
 from processors.sicr_model import Input, SicrModel
 
 

@@ -14,10 +14,11 @@ from processors.behaviour import OVERDUE_MONTHS
 from processors.columns import ABSENT, Floats, Ints, Texts
 from processors.delinquency import arrears_ago, days_past_due
 from processors.features import Features
+from processors.loops import compiled
 from processors.months import Months
 from processors.pd_test import PdComparison
 from processors.periods import NEVER, format_period
-from processors.portable import compiled, log
+from processors.portable import log
 from processors.sicr_model import FEATURE, MACRO
 from processors.terms import Terms
 

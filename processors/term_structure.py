@@ -10,11 +10,12 @@ from processors.economy import Economy
 from processors.events import Events
 from processors.forms import AdjustedForm, Form
 from processors.hazards import Hazards, by_month, monthly_discount, monthly_hazard
+from processors.loops import compiled
 from processors.model import Model
 from processors.months import Months
 from processors.origination import remembered_basis
 from processors.pack import Pack
-from processors.portable import compiled, expm1, log
+from processors.portable import expm1, log
 from processors.predictors import age
 from processors.projection import Accounts, Group, basis_of, groups_of, with_prepayment
 from processors.terms import Security, Terms, first_known, rating_pd, security_of

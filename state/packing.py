@@ -16,7 +16,8 @@ from typing import NamedTuple
 import numpy as np
 
 from processors.columns import Flags, Ints
-from processors.raw import Bytes, copy_bytes, in_place, same_bytes
+from processors.loops import in_place
+from processors.raw import Bytes, copy_bytes, same_bytes
 
 FORMAT = 1
 PERIOD = 1  # its tag

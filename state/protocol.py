@@ -8,7 +8,8 @@ import numpy as np
 import redis
 from redis.connection import Encoder, PythonRespSerializer
 
-from processors.raw import Bytes, Ints, Packed, copy_bytes, in_place, put_digits
+from processors.loops import in_place
+from processors.raw import Bytes, Ints, Packed, copy_bytes, put_digits
 
 _MANY = 32
 _DOLLAR, _RETURN, _NEWLINE = b"$\r\n"

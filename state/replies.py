@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 from socket import socket
+from typing import cast
 
 import numpy as np
 import redis
 
-from processors.raw import Bytes, Ints, Packed, copy_bytes, in_place
+from processors.loops import in_place
+from processors.raw import Bytes, Ints, Packed, copy_bytes
 from state.protocol import in_turn, is_quick
 
 _DOLLAR, _NULL, _ARRAY, _RETURN, _ZERO, _NINE = b"$_*\r09"
@@ -28,7 +30,7 @@ def _ask(pool: redis.ConnectionPool, command: tuple[object, ...], count: int) ->
     connection, values = pool.get_connection(), None
     try:
         connection.send_command(*command)
-        values = _receive(connection._sock, count)
+        values = _receive(cast(socket, connection._sock), count)
     except TimeoutError as error:
         raise redis.TimeoutError("Timeout reading from socket") from error
     except OSError:

@@ -53,7 +53,7 @@ class View:
         return sum_of(pages.values())
 
     def closed_periods(self) -> list[PeriodClosed]:
-        def read(documents: Documents) -> list[bytes]:
+        def read(documents: Documents) -> Sequence[bytes]:
             return documents.draft.get([layout.period_field(period) for period in documents.head.finished])
 
         return [PeriodClosed.model_validate_json(stored) for stored in read_partition(self.stores[0], read)]

@@ -13,9 +13,10 @@ from pydantic_core import to_json
 from processors.columns import Ints, Table, map_texts, select, shared
 from processors.event import Kind, kinds
 from processors.grouping import group_rows
+from processors.loops import in_place
 from processors.money import DECIMALS, format_money
 from processors.periods import format_period
-from processors.raw import POWERS_OF_TEN, Bytes, copy_bytes, in_place, put_digits
+from processors.raw import POWERS_OF_TEN, Bytes, copy_bytes, put_digits
 from processors.reasons import reason_names
 from processors.records import JournalEntry, JournalLine
 

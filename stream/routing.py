@@ -4,8 +4,8 @@ import numpy as np
 
 from processors.columns import Ints, Texts
 from processors.events import Events
+from processors.loops import compiled
 from processors.model import Model
-from processors.portable import compiled
 from processors.raw import Bytes, joined_texts
 from state.book import borrower_ids
 

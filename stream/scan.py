@@ -8,7 +8,8 @@ import numpy as np
 
 from processors.columns import Flags, Ints
 from processors.event import EVENT_KINDS, MAX_RECORD_BYTES, Kind
-from processors.raw import Bytes, in_place, joined, same_bytes
+from processors.loops import in_place
+from processors.raw import Bytes, joined, same_bytes
 
 Spans = dict[str, tuple[Bytes, Ints, Ints]]
 """For each field that is given: a buffer, and each row's start and length in it. A length of 0 means no value."""

@@ -1,3 +1,4 @@
+from contextlib import nullcontext
 from typing import Annotated, Any
 
 import typer
@@ -17,11 +18,15 @@ def explain(
     as_json: options.AsJson = False,
 ) -> None:
     """Show an account month by month: stage, reasons, inputs and ECL; then why, and what would cure it."""
+    from processors.loops import as_python
     from stagewire.books import open_book
     from stagewire.explanation import explain_account
 
     with open_book(state, redis, prefix) as view:
-        result = explain_account(view, account)
+        # A fitted term structure has too many steps to run as Python.
+        fitted = any(each.term_structure for pack in view.model().packs.values() for each in pack.segments.values())
+        with nullcontext() if fitted else as_python():
+            result = explain_account(view, account)
     if as_json:
         return print_json(result)
     latest = result["months"][-1]

@@ -12,7 +12,7 @@ import numpy as np
 
 from processors.columns import Floats, Ints
 from processors.event import ANNUITY, LINEAR
-from processors.portable import compiled
+from processors.loops import compiled
 from processors.terms import Terms
 
 _LOWEST_GROWTH = 0.9 ** (1 / 12)

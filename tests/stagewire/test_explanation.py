@@ -1,8 +1,14 @@
+import json
+import subprocess
+import sys
+
 import pytest
 
+from stagewire.books import open_book
 from stagewire.explanation import explain_account
 from stagewire.packs import FLAT_PACK
 from tests.support.books import Ledger, event, month, random_book, write_tape
+from tests.support.site import ROOT
 
 MODEL = {"arrears": 1, "stickiness": 2, "horizon": 9, "intercept": -3.0, "cutoff": 0.1, "moves_stage": True}
 MODEL |= {"inputs": [{"name": "overdue", "coefficient": 3.0}]}
@@ -70,3 +76,34 @@ def test_the_command_shows_the_warning_and_what_is_at_stake(cli, tmp_path):
     shown = cli("explain", "A", "--state", tmp_path / "state").out
     assert "Why it is in stage 1\n  No trigger holds: it is 30 days past due" in shown
     assert f"Warnings, with {at_stake} at stake\n  One more month" in shown
+
+
+SCENARIOS = ROOT / "examples" / "scenarios.toml"
+EXPLAIN_EACH = """
+import contextlib, sys
+from stagewire.cli import build
+app = build()
+for account in sys.argv[2:]:
+    with contextlib.suppress(SystemExit):
+        app(["explain", account, "--json", "--state", sys.argv[1]])
+    print(end="\\0")
+print(*{"numba", "polars", "scipy", "faust", "confluent_kafka"} & sys.modules.keys(), end="")
+"""
+
+
+@pytest.mark.parametrize(
+    ("pack", "pd_test"),
+    [(FLAT_PACK, "measure = 'lifetime'"), (SCENARIOS, "measure = 'discounted'"), (SCENARIOS, "optimal.weight = 6")],
+)
+def test_the_command_gives_the_compiled_figures_without_the_heavy_libraries(cli, tmp_path, pack, pd_test):
+    (tmp_path / "pack.toml").write_text(f"{pack.read_text()}\n[staging.pd_test]\n{pd_test}")
+    events, state = random_book(2, accounts=4), tmp_path / "state"
+    tape = write_tape(tmp_path / "tape.csv", events)
+    cli("run", tape, "--model", tmp_path / "pack.toml", "--out", tmp_path, "--state", state)
+    accounts = sorted({each["account_id"] for each in events})
+
+    printed = subprocess.check_output([sys.executable, "-c", EXPLAIN_EACH, state, *accounts], text=True)
+    *explanations, loaded = printed.split("\0")
+    assert loaded == ""
+    with open_book(state, "", "") as view:
+        assert list(map(json.loads, explanations)) == [explain_account(view, each) for each in accounts]
