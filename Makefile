@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+export PATH := $(PATH):$(CURDIR)/$(BIN)
 
 .PHONY: demo test lint bench chaos constraints
 
@@ -8,6 +9,7 @@ demo: .venv/product
 
 test: .venv/dev
 	.ci/system-packages
+	.ci/valkey
 	$(BIN)/pytest -n 3 --dist loadfile
 
 lint: .venv/dev
@@ -17,9 +19,11 @@ lint: .venv/dev
 	$(BIN)/lint-imports
 
 bench: .venv/dev
+	.ci/valkey
 	$(BIN)/python -m benchmarks $(ONLY)
 
 chaos: .venv/dev
+	.ci/valkey
 	$(BIN)/python -m tests.chaos
 
 constraints: $(BIN)/uv
