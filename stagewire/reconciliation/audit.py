@@ -14,6 +14,7 @@ from processors.totals import CURRENT, FLOWS, Page, sum_of
 from stagewire.reconciliation.comparison import PLACES_SHOWN, Comparison, Figures, check
 from stagewire.reconciliation.posted import Posted
 from stagewire.reconciliation.stored import Stored
+from stagewire.reports.selection import cells
 from state.reconciliation import Check, Reconciliation
 
 _HELD = {
@@ -175,5 +176,4 @@ def _unit(name: str, currency: str) -> str:
 
 
 def _flows(stored: Stored) -> Iterator[dict]:
-    for key, sums in sum_of(stored.flows.values()).items():
-        yield dict(zip(FLOWS.dimensions, key, strict=True)) | dict.fromkeys(FLOWS.sums, 0) | sums
+    return cells(FLOWS, sum_of(stored.flows.values()))
