@@ -8,6 +8,7 @@ from benchmarks.rig import Rig
 def measure(rig: Rig) -> dict[str, float]:
     book, figures = loan_book(ACCOUNTS, MONTHS), {}
     for form, log in {"bulk": Log(book, bulk=True), "single": Log(book)}.items():
+        log.work_through(rig, **THREE_SCENARIOS, **SUMMED_JOURNAL)  # so that the broker has compiled its code
         outcome = log.work_through(rig, **THREE_SCENARIOS, **SUMMED_JOURNAL)
         figures |= {f"{form}_cpu_us_{part}": 1e6 * cpu / book.height for part, cpu in outcome.cpu_seconds.items()}
     return figures

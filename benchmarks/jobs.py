@@ -127,8 +127,9 @@ def discard(site: Site) -> None:
 
 
 def _cpu_seconds(rig: Rig) -> dict[str, float]:
+    """With their children's, since Redis forks to rewrite its file."""
     servers = {"kafka": rig.servers.kafka, "redis": rig.servers.redis}
-    return {name: sum(psutil.Process(server.process.pid).cpu_times()[:2]) for name, server in servers.items()}
+    return {name: sum(psutil.Process(server.process.pid).cpu_times()[:4]) for name, server in servers.items()}
 
 
 def _count_movements(site: Site) -> int:
