@@ -45,6 +45,7 @@ def measure(rig: Rig) -> dict[str, float]:
             wait_for(lambda: all(len(each.partitions()) == PARTITIONS // 2 for each in workers), "a rebalance")
             return _delays(site, book, "movements", victim=workers[0].process).max()
 
+    ours(), copy_loop()  # a broker that has not yet compiled its code falls seconds behind the sender
     each = alternate(ours=ours, copy_loop=copy_loop, after_a_kill=after_a_kill)
     return {
         "latency_vs_round_trip": each["ours"] / each["copy_loop"],
