@@ -9,13 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from processors.columns import Floats, Ints
-from processors.loops import compiled
+from processors.loops import compiled, in_place
 from processors.normal import intensity_table, look_up, probit
 from processors.outlook import Shift
 from processors.portable import expm1, log1p
 
 NO_PREPAYMENT = np.zeros((0, 0, 0))
 MOST_INTENSITY = 700.0
+_SERIES_REACH = 2.0**-6
 
 
 class Hazards(NamedTuple):
@@ -70,35 +71,59 @@ def under_cycle(intensities: Floats, step: int, months: Ints, shift: Shift) -> F
 
 @compiled
 def _under_cycle(intensities: Floats, step: int, months: Ints, add: Floats, scale: Floats, table: Floats) -> Floats:
-    hazards, per_year = np.zeros((len(intensities), len(add), intensities.shape[2])), 12 // step
+    hazards, moved = np.zeros((len(intensities), len(add), intensities.shape[2])), np.empty(intensities.shape[2])
+    per_year, long_run, shifts = 12 // step, add.shape[1] - 1, (add != 0.0) | (scale != 1.0)
+    shifted_years = len(moved) if shifts[:, long_run].any() else long_run
+    totals, probits = np.empty(len(moved)), np.empty(len(moved))
     for curve in range(len(intensities)):
+        years = (months[curve] + 11) // 12
         for scenario in range(len(add)):
-            given, last, hazard = min(scenario, intensities.shape[1] - 1), 0.0, 0.0
-            for year in range((months[curve] + 11) // 12):
-                if scenario > given and year >= add.shape[1] - 1:  # in the long run the scenarios agree
-                    for each in range(year * per_year, (months[curve] + 11) // 12 * per_year):
-                        hazards[curve, scenario, each] = hazards[curve, 0, each]
-                    break
-                at, factor = min(year, add.shape[1] - 1), 1.0
-                if add[scenario, at] != 0.0 or scale[scenario, at] != 1.0:
-                    total = 0.0
-                    for each in range(year * per_year, (year + 1) * per_year):
-                        total += intensities[curve, given, each] * step
-                    if 0.0 < total < 30.0:
-                        moved = (probit(-expm1(-total)) + add[scenario, at]) * scale[scenario, at]
-                        factor = look_up(table, moved) / total
-                for each in range(year * per_year, (year + 1) * per_year):
-                    if intensities[curve, given, each] * factor != last:
-                        last = intensities[curve, given, each] * factor
-                        hazard = _hazard_of(last)
-                    hazards[curve, scenario, each] = hazard
+            given = min(scenario, intensities.shape[1] - 1)
+            rates = intensities[curve, given]
+            if scenario == given:
+                _fill_years(totals, probits, rates, step, min(years, shifted_years))
+            own_years = years if scenario == given else min(years, long_run)  # in the long run the scenarios agree
+            for year in range(own_years):
+                at, factor = min(year, long_run), 1.0
+                if shifts[scenario, at] and 0.0 < totals[year] < 30.0:
+                    factor = look_up(table, (probits[year] + add[scenario, at]) * scale[scenario, at]) / totals[year]
+                for each in _between(year * per_year, (year + 1) * per_year):
+                    moved[each] = rates[each] * factor
+            _fill_hazards(hazards[curve, scenario], moved, own_years * per_year)
+            for each in _between(own_years * per_year, years * per_year):
+                hazards[curve, scenario, each] = hazards[curve, 0, each]
     return hazards
 
 
-@compiled
-def _hazard_of(rate: float) -> float:
-    """1 - exp(-rate). For most months a short series is as exact."""
-    if rate > 2.0**-6:
-        return -expm1(-rate)
-    tail = 1 / 24 - rate * (1 / 120 - rate * (1 / 720 - rate * (1 / 5040)))
-    return rate * (1.0 - rate * (1 / 2 - rate * (1 / 6 - rate * tail)))
+@in_place
+def _fill_years(totals: Floats, probits: Floats, rates: Floats, step: int, years: int) -> None:
+    """Each year's intensity, and the probit of its PD. Short loops let the processor overlap the years."""
+    for year in range(years):
+        total = 0.0
+        for each in _between(year * 12 // step, (year + 1) * 12 // step):
+            total += rates[each] * step
+        totals[year] = total
+    for year in range(years):
+        probits[year] = -expm1(-totals[year])
+    for year in range(years):
+        probits[year] = probit(probits[year])
+
+
+@in_place
+def _between(start: int, end: int) -> range:
+    """Unsigned, which spares Numba its test for a negative index."""
+    return range(np.uint64(start), np.uint64(end))
+
+
+@in_place
+def _fill_hazards(hazards: Floats, rates: Floats, count: int) -> None:
+    """1 - exp(-rate). For most months a short series is as exact, and without a branch it takes several at once."""
+    any_large = False
+    for each in range(count):
+        rate = rates[each]
+        tail = 1 / 24 - rate * (1 / 120 - rate * (1 / 720 - rate * (1 / 5040)))
+        hazards[each] = rate * (1.0 - rate * (1 / 2 - rate * (1 / 6 - rate * tail)))
+        any_large |= rate > _SERIES_REACH
+    for each in range(count if any_large else 0):
+        if rates[each] > _SERIES_REACH:
+            hazards[each] = hazards[each - 1] if each and rates[each] == rates[each - 1] else -expm1(-rates[each])

@@ -90,8 +90,11 @@ def _intensities(
     for row in range(len(scores)):
         for scenario in range(len(macro)):
             score, factor, piece, rate, at_risk = np.nan, 1.0, -1, 0.0, 1.0
-            at = clock[row] // step
-            for ahead in range(months[row]):
+            at, changing = clock[row] // step, months[row]
+            if link < _ODDS and not cures:  # the rate stays once the baseline, the score and the economy all do
+                settles = max(max(len(baseline) - 1, last_score) * step - clock[row], 12 * (macro.shape[1] - 1))
+                changing = min(changing, settles + 1)
+            for ahead in range(changing):
                 month = clock[row] + ahead
                 at += month == (at + 1) * step
                 now = scores[row, min(at, last_score)] + macro[scenario, min(ahead // 12, macro.shape[1] - 1)]
@@ -116,4 +119,5 @@ def _intensities(
                 failing = min(-expm1(-max(rate, 0.0)), _NEARLY_ONE)
                 result[row, scenario, ahead] = intensity(at_risk * failing)
                 at_risk *= (1.0 - failing) / (1.0 - at_risk * failing)
+            result[row, scenario, changing : months[row]] = max(rate, 0.0)
     return result

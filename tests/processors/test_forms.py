@@ -10,6 +10,8 @@ from scipy.special import expit, logit, ndtr, ndtri
 
 from processors.events import Events
 from processors.forms import Form
+from processors.hazards import under_cycle
+from processors.outlook import Shift
 from processors.periods import parse_period
 from processors.term_structure import cumulative_pds
 from tests.processors.test_scenarios import LOAN, ecl, one, pd_test
@@ -111,6 +113,24 @@ def test_a_form_with_macro_variables_follows_them_and_not_z():
     economy = one([], scenarios={"only": {"weight": 1, "z": [-3], "macro": {"jobless": [9]}}})
     hazards = [1 - (1 - h) ** math.exp(0.8 * (t < 12)) for t, h in enumerate(BY_LINK["cloglog"])]
     assert ecl(using(form, economy=economy), **SEASONED) == forward.ecl(hazards, 300)
+
+
+def test_scores_and_macro_variables_go_on_moving_a_baseline_that_has_ended():
+    form = {"form": "hazard", "clock": "horizon", "baseline": [0.01]}
+    by_month = form | {"predictors": [{"input": "feature.ltv", "coefficient": [2, 1, 0.5]}]}
+    hazards = [1 - 0.99 ** math.exp(0.85 * each) for each in [2, 1] + [0.5] * 298]
+    assert ecl(using(by_month), **SEASONED) == forward.ecl(hazards, 300)
+
+    by_economy = form | {"macro": {"jobless": {"coefficient": 0.2, "centre": 5}}}
+    economy = one([], scenarios={"only": {"weight": 1, "macro": {"jobless": [9]}}})
+    hazards = [1 - 0.99 ** math.exp(0.8 * (t < 12)) for t in range(300)]
+    assert ecl(using(by_economy, economy=economy), **SEASONED) == forward.ecl(hazards, 300)
+
+
+def test_the_last_year_of_a_shift_holds_for_ever():
+    pds, shift = np.array([0.01, 0.02, 0.03]), Shift(np.array([[0.5, 0.2]]), np.ones((1, 2)))
+    hazards = under_cycle(-np.log1p(-pds)[None, None] / 12, 12, np.array([36]), shift)
+    assert 1 - (1 - hazards[0, 0]) ** 12 == pytest.approx(ndtr(ndtri(pds) + np.array([0.5, 0.2, 0.2])))
 
 
 def test_curves_have_a_constant_hazard_between_their_horizons():
