@@ -83,6 +83,10 @@ def grouped(amount: str) -> str:
     return f"{Decimal(amount):,}"
 
 
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
 @contextmanager
 def progress(description: str, total: int | None) -> Iterator[Callable[[int], None]]:
     """A bar on a terminal, and nothing in a log. Yields the function that advances it."""

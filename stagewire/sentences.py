@@ -5,7 +5,7 @@ from typing import Any
 
 from processors.adjustments import Override
 from processors.policy import Staging
-from stagewire.console import grouped
+from stagewire.console import counted, grouped
 
 # Each reason as a cause, and what would remove it.
 _REASONS = {
@@ -78,11 +78,11 @@ class Standing:
         steps += [self._fill(remedy) for reason in reasons if (remedy := _REASONS[reason][1])]
         more = "more " if self.served else ""
         if self.own_stage == 3:
-            months = _count(max(stage3_months - self.served, 1), f"{more}month")
+            months = counted(max(stage3_months - self.served, 1), f"{more}month")
             steps.append(self._fill(f"After {months} in a row at up to {{backstop}} past due, it moves to stage 2."))
         if self.own_stage > 1 and "poci" not in reasons:
             left = stage2_months - self.served if self.own_stage == 2 else stage2_months
-            months = _count(max(left, 1), f"{more if self.own_stage == 2 else 'further '}month")
+            months = counted(max(left, 1), f"{more if self.own_stage == 2 else 'further '}month")
             steps.append(f"After {months} in a row without a trigger, it moves to stage 1.")
         return steps
 
@@ -103,17 +103,13 @@ class Standing:
             policy=policy,
             score=month["score"],
             cutoff=month["cutoff"],
-            days=_count(month["days_past_due"], "day"),
-            backstop=_count(policy.backstop_days, "day"),
+            days=counted(month["days_past_due"], "day"),
+            backstop=counted(policy.backstop_days, "day"),
             written_off=grouped(month["write_off"]),
-            payments=_count(policy.sicr_arrears, "payment"),
+            payments=counted(policy.sicr_arrears, "payment"),
             fewer_payments="no payment" if policy.sicr_arrears == 1 else f"fewer than {policy.sicr_arrears} payments",
-            stickiness=_count(policy.stickiness, "month"),
+            stickiness=counted(policy.stickiness, "month"),
             served=self.served,
-            stage3_months=_count(self.probation[0], "month"),
-            stage2_months=_count(self.probation[1], "month"),
+            stage3_months=counted(self.probation[0], "month"),
+            stage2_months=counted(self.probation[1], "month"),
         )
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number} {noun}{'' if number == 1 else 's'}"

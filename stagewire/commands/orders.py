@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from stagewire import options
-from stagewire.console import print_json, say
+from stagewire.console import counted, print_json, say
 
 if TYPE_CHECKING:
     from state.controls import Order
@@ -76,7 +76,8 @@ def adjust(
     adjustments = load_adjustments(file)
     _send(Adjust(adjustments=adjustments), kafka, prefix)
     result = {"overrides": len(adjustments.overrides), "overlays": len(adjustments.overlays)}
-    _report(result, as_json, "In the log: {overrides} overrides and {overlays} overlays.")
+    sent = f"{counted(result['overrides'], 'override')} and {counted(result['overlays'], 'overlay')}"
+    _report(result, as_json, f"In the log: {sent}.")
 
 
 @app.command(rich_help_panel=_PANEL)

@@ -3,7 +3,7 @@ from typing import Annotated
 import typer
 
 from stagewire import options
-from stagewire.console import print_json, progress, say
+from stagewire.console import counted, print_json, progress, say
 from stagewire.tapes.reading import Reading, reads_tables
 
 app = typer.Typer()
@@ -36,7 +36,8 @@ def publish(
     if as_json:
         print_json(counts)
     else:
-        say(f"{counts['events']:,} events are on {settings.topic('events')}.")
+        sent = counts["events"]
+        say(f"{counted(sent, 'event')} {'is' if sent == 1 else 'are'} on {settings.topic('events')}.")
     if counts["rejected"]:
         warn_of_rejects(first_rejects, counts["rejected"], settings.topic("rejected"))
         raise typer.Exit(1)

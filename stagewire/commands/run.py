@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 import typer
 
 from stagewire import options
-from stagewire.console import print_json, progress, say
+from stagewire.console import counted, print_json, progress, say
 from stagewire.tapes.reading import Reading, reads_tables
 
 app = typer.Typer()
@@ -50,7 +50,7 @@ def run(
         print_json(receipt.model_dump(exclude={"identity"}) | summary)
     else:
         print_summary(summary)
-        counts = ", ".join(f"{getattr(receipt, name):,} {name}" for name in ("events", "migrations", "duplicates"))
+        counts = ", ".join(counted(getattr(receipt, f"{noun}s"), noun) for noun in ("event", "migration", "duplicate"))
         say(f"{counts}. The files are in {out}.")
     if receipt.rejected:
         warn_of_rejects(first, receipt.rejected, str(out / f"rejected.{only or 'csv'}"))

@@ -111,6 +111,21 @@ def test_an_activated_pack_applies_from_its_period_on_every_partition(cli, site)
     assert figures == {("2024-01", "80.00", "0.00"): 4, ("2024-02", "160.00", "80.00"): 4}
 
 
+def test_an_override_from_a_file_restages_its_account_alone(cli, site):
+    site.init(partitions=2)
+    file = site.folder / "adjustments.toml"
+    file.write_text(
+        '[[overrides]]\naccount_id = "B"\nstage = 3\nstarts = "2024-01"\nexpires = "2024-01"\n'
+        'reason = "Fraud"\nauthor = "Credit committee"'
+    )
+    assert cli("adjust", file, *site.kafka_options).out == "In the log: 1 override and 0 overlays.\n"
+    site.send([event(1, name, repayment="bullet") for name in "AB"])
+    site.worker()
+    site.drain()
+    figures = {m["account_id"]: (m["stage_to"], m["ecl_close"]) for m in site.read("movements")}
+    assert figures == {"A": (1, "80.00"), "B": (3, "4000.00")}
+
+
 def test_orders_that_cannot_be_followed_write_nothing(cli, site):
     broken, dollars = site.folder / "broken.toml", site.folder / "dollars.toml"
     broken.write_text(FLAT_PACK.read_text().replace("stickiness", "stickyness"))
