@@ -19,8 +19,8 @@ from faust.types import TP
 
 from stream.settings import Settings
 
-CONCURRENT_BATCHES = 3
-"""Enough for one to calculate while others wait for Kafka or Redis, and a bound on memory."""
+CONCURRENT_BATCHES = 2
+"""One calculates while the other waits for Kafka or Redis. More only hold each other up, and take memory."""
 
 Work = Callable[[], Awaitable[None]]
 

@@ -21,6 +21,7 @@ class LogReader:
         self.where = TopicPartition(settings.topic("events"), partition, start)
         self.position = start
         self.at_end = False
+        self.first: Message | None = None
         self.fetched: Records | None = None
         self.schemas = Schemas(settings, partition)
         config = {
@@ -32,6 +33,15 @@ class LogReader:
         self.consumer = clients.new_reader(settings, **config)
         self.consumer.assign([self.where])
 
+    def wait(self, timeout_s: float) -> bool:
+        """Whether a record has arrived. It is held for `read`."""
+        if self.fetched or self.first is not None:
+            return True
+        if (message := self.consumer.poll(timeout_s)) is not None:
+            self.at_end = not self._is_record(message)
+            self.first = None if self.at_end else message
+        return self.first is not None
+
     def read(self, timeout_s: float, before: int | None = None) -> Records | None:
         """Wait for a record, then take all that have arrived: batches grow with lag and shrink when it is quiet."""
         records = self.fetched or self._fetch(timeout_s, before)
@@ -41,7 +51,8 @@ class LogReader:
         return records
 
     def _fetch(self, timeout_s: float, before: int | None) -> Records | None:
-        first = self.consumer.poll(timeout_s)
+        self.wait(timeout_s)
+        first, self.first = self.first, None
         if first is None:
             return None
         # Every record has an offset of its own, so this many cannot reach past `before` but for the gaps.

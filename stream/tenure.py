@@ -16,6 +16,7 @@ from stream.app import Work
 from stream.clients import describe_kafka_error
 from stream.metrics import Metrics
 from stream.partition import Observer, Partition
+from stream.reader import LogReader
 from stream.records import Records
 from stream.registry import RegistryUnavailableError
 from stream.settings import Settings
@@ -89,20 +90,31 @@ class Tenure:
         reader, checked = self.partition.reader, time.monotonic()
         assert reader
         while True:
-            if records := await self._call(reader.read, 0.1):
-                self.lag = reader.lag() + records.end - records.start
-                await self._commit_once_readable(records)
+            if await self._call(reader.wait, 0.1):
+                self.lag = reader.lag()
+                await self._commit_once_readable(reader)
             elif time.monotonic() > checked + _IDLE_CHECK_S:
                 await self._call(self.partition.check_stamp)
                 await self._call(reader.check_connection)
                 checked = time.monotonic()
             self.lag = reader.lag()
 
-    async def _commit_once_readable(self, records: Records) -> None:
+    async def _commit_once_readable(self, reader: LogReader) -> None:
         """The registry is asked before anything is sent, so the same batch can simply be tried again."""
+        records: Records | None = None
+
+        def commit() -> None:
+            nonlocal records
+            # Read only now, so that events which came while the partition waited for its turn do not wait for the next.
+            records = records or reader.read(0)
+            assert records
+            self.lag = reader.lag() + records.end - records.start
+            started = time.monotonic()
+            self.metrics.count(self.partition.commit(records), time.monotonic() - started)
+
         while True:
             try:
-                await self._commit(records)
+                await self._in_turn(commit)
                 self.obstacle = None
                 return
             except RegistryUnavailableError as error:
@@ -111,12 +123,8 @@ class Tenure:
                 self.obstacle = str(error)
                 await asyncio.sleep(_RETAKE_PAUSE_S)
 
-    async def _commit(self, records: Records) -> None:
+    async def _in_turn(self, commit: Callable[[], None]) -> None:
         done: asyncio.Future[None] = asyncio.get_running_loop().create_future()
-
-        def commit() -> None:
-            started = time.monotonic()
-            self.metrics.count(self.partition.commit(records), time.monotonic() - started)
 
         async def work() -> None:
             # Faust would restart a crashed agent without rewinding, so every outcome goes back to `_follow`.

@@ -1,5 +1,8 @@
 """Each rule of the protocol, on a real broker and a real Redis, one step at a time."""
 
+import asyncio
+import time
+
 import pytest
 from confluent_kafka import KafkaException, TopicPartition
 from confluent_kafka.admin import NewPartitions
@@ -10,8 +13,11 @@ from state.store import StaleStampError
 from stream import partition as protocol
 from stream.clients import new_admin
 from stream.installation import read_installation, send_order
+from stream.metrics import Metrics
 from stream.partition import Partition
+from stream.tenure import Tenure
 from tests.support.books import event, random_book
+from tests.support.site import wait_for
 
 EVENTS = random_book(seed=5, accounts=20, months=6)
 
@@ -54,6 +60,27 @@ def key(site, number=0):
 def loaded(site):
     site.init(partitions=1).send(EVENTS)
     return site
+
+
+def test_a_batch_takes_the_events_that_came_while_it_waited_for_its_turn(site):
+    installed = taken(site.init(partitions=1))
+    work(installed)
+    installed.release()
+
+    async def one_turn():
+        turns = asyncio.Queue()
+        site.send(EVENTS[:1])
+        tenure = Tenure(site.settings, site.redis, 0, None, Metrics(list), turns.put)
+        turn = await asyncio.wait_for(turns.get(), 60)
+        behind = tenure.partition.reader.lag()
+        site.send(EVENTS[1:2])
+        wait_for(lambda: tenure.partition.reader.lag() > behind, "the second event to be fetched")
+        time.sleep(0.2)  # librdkafka notes the end of the log before it queues the records
+        await turn()
+        await tenure.end()
+
+    asyncio.run(one_turn())
+    assert len(site.read("movements")) == 2
 
 
 def test_outputs_are_invisible_until_the_transaction_commits(loaded):
