@@ -3,22 +3,19 @@
 The worker and the file run both come through here. Nothing is stored until the caller commits.
 """
 
-from collections import defaultdict
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
-from itertools import chain, compress
-from json.encoder import encode_basestring_ascii
+from itertools import chain
 
 import numpy as np
-from pydantic_core import from_json
 
-from processors.columnar.buffers import Packed, joined_texts, number_texts
-from processors.columnar.table import Flags, Ints, Texts, texts_of
-from processors.domain.events import Events, borrower_ids
+from processors.columnar.buffers import Packed, number_texts
+from processors.columnar.table import Ints, Texts, texts_of
+from processors.domain.events import Events
 from processors.domain.months import States, latest_of
-from processors.domain.periods import NEVER, parse_period
+from processors.domain.periods import parse_period
 from processors.domain.refusals import Refusal
 from processors.engine import closing
 from processors.engine.intake import Batch
@@ -30,7 +27,7 @@ from processors.pack.timeline import Model
 from processors.totals.default_totals import default_totals
 from processors.totals.pages import FLOWS, movement_totals, report_totals
 from processors.totals.transfers import transfer_totals
-from state.book import erasure, month_close, records
+from state.book import erasure, households, month_close, records
 from state.book.feeds import feeds_of
 from state.book.outputs import Outputs
 from state.book.rates import take_rates
@@ -58,7 +55,7 @@ from state.formats.controls import (
     Withdraw,
     model_after,
 )
-from state.formats.fields import ACCOUNT, BORROWER, Head, keyed_fields
+from state.formats.fields import ACCOUNT, Head, keyed_fields
 from state.formats.months import LATEST, decode_states, encode_states
 from state.storage import roster
 from state.storage.documents import Documents
@@ -67,7 +64,6 @@ from state.storage.store import Draft, Stamp
 
 _PART_ACCOUNTS = 10_000
 _WORTH_A_THREAD = 5000
-_NAMES = ("account_id", "borrower_id")
 
 
 @dataclass
@@ -113,8 +109,8 @@ class Book:
             closed_through = np.full(len(events), model.closed_through)
         closed_through = np.clip(closed_through, self._settled, model.closed_through)
 
-        households = self._households(events) if model.by_borrower else {}
-        relatives = list(chain.from_iterable(households.values()))
+        members = households.members_of(self.draft, events) if model.by_borrower else {}
+        relatives = list(chain.from_iterable(members.values()))
         names = np.concatenate([texts_of(relatives), events.account_id]) if relatives else events.account_id
         fields, position, first = _number(names)
         ids, position = names if len(first) == len(names) else names[first], position[len(relatives) :]
@@ -124,7 +120,7 @@ class Book:
 
         batch = Batch(events, position, received, closed_through, self._sealed)
         if model.by_borrower:
-            batch.borrower = _borrowers(accounts.states, events)
+            batch.borrower = households.borrower_numbers(accounts.states, events)
         gone = erasure.are_forgotten(self.draft, fields, accounts.states.counts == 0)[position]
         screening = Screening(self.draft, events, changes, gone)
         batch.screen = screening.screen if changes or gone.any() else None
@@ -133,7 +129,7 @@ class Book:
 
         self._record_events(accounts, result)
         if model.by_borrower:
-            self._enrol(households, result.states, _has_no_month(accounts.states))
+            households.enrol(self.draft, members, accounts.states, result.states)
         self.outputs.accepted += len(events) - len(result.refusals) - result.duplicates
         self.outputs.duplicates += result.duplicates
         return result.refusals
@@ -244,7 +240,7 @@ class Book:
             changed = result.states.counts > 0
             roster.set_due(self.draft, accounts.fields.take(changed), np.zeros(changed.sum(), np.int64))
             if borrower is not None:
-                self._strike_off(accounts.states, result.states)
+                households.strike_off_withdrawn(self.draft, accounts.states, result.states)
 
     def _forget(self, order: Forget) -> None:
         self._make_roster()
@@ -253,7 +249,7 @@ class Book:
             ids = listed[start : start + _PART_ACCOUNTS]
             gone = erasure.erase(self.documents, order, latest_of(self.fetch(ids, np.full(len(ids), LATEST)).states))
             if self.model.by_borrower:
-                self._leave_households(gone)
+                households.strike_off(self.draft, gone)
 
     def _make_roster(self) -> None:
         if not self.documents.head.roster:
@@ -300,10 +296,10 @@ class Book:
         accounts = self.fetch(ids, np.full(len(ids), since))
         if not self.model.by_borrower:
             return accounts, None
-        households = self._households(latest_of(accounts.states)).values()
-        ids = np.array(list(dict.fromkeys([*ids, *(each for members in households for each in members)])), object)
+        members = households.members_of(self.draft, latest_of(accounts.states))
+        ids = np.array(list(dict.fromkeys(chain(ids, *members.values()))), object)
         accounts = self.fetch(ids, np.full(len(ids), since))
-        return accounts, _borrowers(accounts.states, Events.blank(0))
+        return accounts, households.borrower_numbers(accounts.states, Events.blank(0))
 
     def fetch(self, ids: Texts, since: Ints, fields: Packed | None = None) -> Accounts:
         fields = fields or keyed_fields(ACCOUNT, ids.tolist())
@@ -345,34 +341,6 @@ class Book:
     def _whole_histories(self, ids: Texts) -> States:
         return self.fetch(ids, np.zeros(len(ids), np.int64)).states
 
-    def _households(self, events: Events) -> dict[str, list[str]]:
-        """The accounts that each of the events' borrowers already has."""
-        borrowers = list(dict.fromkeys(borrower_ids(events).tolist()))
-        stored = self.draft.get(keyed_fields(BORROWER, borrowers))
-        members = from_json(b"[%b]" % b",".join(filter(None, stored)), cache_strings=False)
-        return dict(zip(compress(borrowers, stored), members, strict=True))
-
-    def _enrol(self, households: dict[str, list[str]], changes: States, unseen: np.ndarray) -> None:
-        latest = latest_of(changes, *_NAMES).take(unseen[changes.counts > 0])
-        joined = defaultdict(list)
-        for borrower, account in zip(borrower_ids(latest).tolist(), latest.account_id.tolist(), strict=True):
-            joined[borrower].append(account)
-        self._set_households({each: households.get(each, []) + new for each, new in joined.items()})
-
-    def _strike_off(self, before: States, changes: States) -> None:
-        """An account whose months were all withdrawn may come back under another borrower."""
-        self._leave_households(latest_of(before).take((changes.counts > 0) & _has_no_month(changes)))
-
-    def _leave_households(self, gone: Events) -> None:
-        ids = set(gone.account_id.tolist())
-        self._set_households({name: list(set(members) - ids) for name, members in self._households(gone).items()})
-
-    def _set_households(self, households: dict[str, list[str]]) -> None:
-        fields = keyed_fields(BORROWER, list(households))
-        members = (", ".join(map(encode_basestring_ascii, sorted(each))) for each in households.values())
-        lists = [f"[{each}]".encode() if each else b"" for each in members]
-        self.draft.put(fields, self.draft.get(fields), lists)
-
 
 def _aside(work: Callable[[], Packed], rows: int) -> Callable[[], Packed]:
     """Starts compiled work on many rows in another thread, where it can have the other core. Call for its result."""
@@ -384,23 +352,8 @@ def _aside(work: Callable[[], Packed], rows: int) -> Callable[[], Packed]:
     return started.result
 
 
-def _has_no_month(states: States) -> Flags:
-    none = np.ones(len(states.counts), np.bool_)
-    none[states.counts > 0] = latest_of(states, "period").period == NEVER
-    return none
-
-
 def _number(ids: Texts) -> tuple[Packed, Ints, Ints]:
     """The distinct accounts' fields in order of appearance, each id's position among them, and each one's first row."""
     fields = keyed_fields(ACCOUNT, ids.tolist())
     position, first = number_texts(fields.buffer, fields.bounds[:-1], np.diff(fields.bounds))
     return fields if len(first) == len(ids) else fields.take(first[position] == np.arange(len(ids))), position, first
-
-
-def _borrowers(states: States, events: Events) -> Ints:
-    """A number for the borrower of each event, then for that of each account already known."""
-    known = states.counts > 0
-    names = np.full(len(known), "", object)
-    names[known] = borrower_ids(latest_of(states, *_NAMES))
-    buffer, bounds = joined_texts([*borrower_ids(events).tolist(), *names.tolist()])
-    return number_texts(buffer, bounds[:-1], np.diff(bounds))[0]
