@@ -59,9 +59,10 @@ def _add_commands(app: typer.Typer, package: ModuleType) -> None:
 
 def _prepare_for_run() -> None:
     """Tune the process, and keep the collector from going through the libraries: as they load, later and at the end."""
-    from stream.config.memory import share_one_heap, spare_linear_algebra
+    from stream.config.memory import share_one_heap, spare_idle_threads, spare_linear_algebra
 
     share_one_heap(at_any_size=True)
+    spare_idle_threads()
     spare_linear_algebra()
     sys.setswitchinterval(0.0005)  # a thread waits for its turn after every short call to polars
     gc.disable()

@@ -31,8 +31,12 @@ def give_back_the_heap() -> None:
 
 
 def spare_linear_algebra() -> None:
-    """No loop needs it. Yet Numba loads SciPy's where that is installed, and NumPy's keeps threads spinning."""
+    """No loop needs it, yet Numba loads SciPy's where that is installed. Call this before a loop is loaded."""
     sys.modules.setdefault("scipy.linalg.cython_blas", None)  # type: ignore[arg-type]
+
+
+def spare_idle_threads() -> None:
+    """NumPy's linear algebra starts one for each core, and they spin at first. Call this before NumPy is imported."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
