@@ -32,7 +32,7 @@ from stagewire.tapes.schedule import believable_months, current_month
 from stagewire.tapes.tape import Tape
 from state.book.outputs import Outputs
 from state.formats.controls import Adjust, Close, Hold, Load, Notice
-from state.formats.fields import ACCOUNT
+from state.formats.fields import ACCOUNT, ACCOUNT_BYTES
 from state.formats.month_end import Signature
 from state.queries.view import read_partition
 from state.storage.documents import Documents
@@ -83,7 +83,7 @@ class TapeJob:
         limits = (documents.model.limits if documents.installed else Limits()).with_given(
             self.history_months, self.max_gap_months
         )
-        known = [name[len(ACCOUNT) :].decode() for name in documents.draft.names(ACCOUNT.encode())]
+        known = [name[len(ACCOUNT) :].decode() for name in documents.draft.names(ACCOUNT_BYTES)]
         self.tape.compare_with_book(known)
         book = Offline(self.pack, store, limits, self.signature)
         months = believable_months(self.tape, book.model, current_month())

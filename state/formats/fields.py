@@ -31,6 +31,7 @@ HEAD = b"head"
 MODEL = b"model"
 MAPPING = b"mapping"
 ACCOUNT = "a:"
+ACCOUNT_BYTES = ACCOUNT.encode()
 BORROWER = "b:"
 CHANGES = "c:"
 

@@ -11,7 +11,7 @@ from processors.domain.months import Months, States
 from processors.domain.periods import NEVER
 from processors.errors import StagewireError
 from state.formats import packing
-from state.formats.fields import ACCOUNT
+from state.formats.fields import ACCOUNT_BYTES
 
 _STORED = sorted((column for column in Months.columns() if column.tag), key=lambda column: column.tag or 0)
 _TAGS = np.array([column.tag for column in _STORED])
@@ -44,7 +44,7 @@ def decode_states(account_ids: Texts, stored: Sequence[bytes], since: Ints | Non
 
 def latest_months(fields: Mapping[bytes, bytes]) -> Months:
     """Of the accounts among some fields of a hash."""
-    prefix = ACCOUNT.encode()
+    prefix = ACCOUNT_BYTES
     accounts = {name[len(prefix) :].decode(): each for name, each in fields.items() if each and name.startswith(prefix)}
     return decode_states(
         np.array(list(accounts), object), list(accounts.values()), np.full(len(accounts), LATEST)

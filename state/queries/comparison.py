@@ -1,7 +1,7 @@
 """Whether two installations hold the same book, however each spreads it over partitions."""
 
 from processors.totals.pages import CURRENT, FAMILIES, Page
-from state.formats.fields import ACCOUNT
+from state.formats.fields import ACCOUNT_BYTES
 from state.queries.view import View
 from state.storage.digest import digest_of
 
@@ -21,7 +21,7 @@ def compare_books(one: View, other: View) -> tuple[int, list[str]]:
 def _accounts(view: View) -> tuple[int, int]:
     count = digest = 0
     for store in view.stores:
-        for part in store.scan(ACCOUNT.encode()):
+        for part in store.scan(ACCOUNT_BYTES):
             count, digest = count + len(part), digest + digest_of(part, part.values())
     return count, digest % 2**64
 

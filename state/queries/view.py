@@ -11,7 +11,7 @@ from processors.domain.periods import NEVER
 from processors.errors import StagewireError
 from processors.pack.timeline import Model
 from processors.totals.pages import CURRENT, POSITIONS, Family, K, Page, PositionKey, add_page, sum_of
-from state.formats.fields import ACCOUNT, HEAD, Head, decode_page, page_field, period_field
+from state.formats.fields import ACCOUNT, ACCOUNT_BYTES, HEAD, Head, decode_page, page_field, period_field
 from state.formats.months import LATEST, decode_states
 from state.storage.documents import Documents
 from state.storage.store import Draft, RedisStore, StaleStampError, Store
@@ -71,7 +71,7 @@ class View:
     def accounts(self, since: int = LATEST) -> Iterator[States]:
         """Every account, a part at a time: its months back to one before `since`; by default the latest alone."""
         for store in self.stores:
-            for part in store.scan(ACCOUNT.encode()):
+            for part in store.scan(ACCOUNT_BYTES):
                 ids = np.array([field[len(ACCOUNT) :].decode() for field in part], object)
                 yield decode_states(ids, list(part.values()), np.full(len(ids), since))
 

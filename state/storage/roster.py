@@ -18,7 +18,7 @@ from processors.columnar.jit import in_place
 from processors.columnar.table import Flags, Ints, Texts
 from processors.domain.periods import NEVER
 from state.formats.controls import PARTS
-from state.formats.fields import ACCOUNT
+from state.formats.fields import ACCOUNT, ACCOUNT_BYTES
 from state.storage.digest import hashes_of
 from state.storage.store import Draft
 
@@ -111,7 +111,7 @@ def call_everyone(draft: Draft, period: int) -> None:
 
 def make_roster(draft: Draft) -> None:
     """For a hash that has none. The next close looks at every account."""
-    fields, buckets = Packed.of(draft.names(ACCOUNT.encode())), _Buckets(draft, ALL_BUCKETS)
+    fields, buckets = Packed.of(draft.names(ACCOUNT_BYTES)), _Buckets(draft, ALL_BUCKETS)
     buckets.enrol(fields, hashes_of(fields))
     buckets.entries["due"] = 0
     buckets.save()

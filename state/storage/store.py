@@ -9,7 +9,7 @@ from processors.columnar.buffers import Packed
 from processors.columnar.packed_map import PackedMap
 from processors.errors import StagewireError
 from state.client.resp import in_turn, read_hash
-from state.formats.fields import ACCOUNT
+from state.formats.fields import ACCOUNT_BYTES
 from state.storage.changes import Changes, kinds_of
 from state.storage.digest import digest_of
 from state.storage.lookups import FEED_LENGTHS, Feeds, Lookups, counts_key, feed_key, lookup_keys
@@ -19,7 +19,6 @@ if TYPE_CHECKING:
 
 STATE_FORMAT = 1
 STAMP = b"stamp"
-_ACCOUNT = ACCOUNT.encode()
 _SCANNED = 20_000
 
 
@@ -119,7 +118,7 @@ class MemoryStore:
         if _are_packed_accounts(fields):
             return self._stamp, self._accounts.get(Packed.of(fields))
         values = [self._others.get(field, b"") for field in fields]
-        if accounts := [field for field in fields if field.startswith(_ACCOUNT)]:
+        if accounts := [field for field in fields if field.startswith(ACCOUNT_BYTES)]:
             found = dict(zip(accounts, self._accounts.get(Packed.of(accounts)), strict=True))
             values = list(map(found.get, fields, values))
         return self._stamp, values
@@ -138,14 +137,14 @@ class MemoryStore:
     def scan(self, prefix: bytes) -> Iterator[dict[bytes, bytes]]:
         if others := {field: value for field, value in self._others.items() if field.startswith(prefix)}:
             yield others
-        for part in self._accounts.items(_SCANNED) if _ACCOUNT.startswith(prefix[: len(_ACCOUNT)]) else ():
+        for part in self._accounts.items(_SCANNED) if ACCOUNT_BYTES.startswith(prefix[: len(ACCOUNT_BYTES)]) else ():
             yield {field: value for field, value in zip(*part, strict=True) if value and field.startswith(prefix)}
 
     def _set_others(self, changed: dict[bytes, bytes]) -> dict[bytes, bytes]:
         """Returns the accounts among them."""
         accounts = {}
         for field, value in changed.items():
-            if field.startswith(_ACCOUNT):
+            if field.startswith(ACCOUNT_BYTES):
                 accounts[field] = value
             elif value:
                 self._others[field] = value
@@ -155,7 +154,7 @@ class MemoryStore:
 
 
 def _are_packed_accounts(fields: Sequence[bytes]) -> bool:
-    return isinstance(fields, Packed) and kinds_of(fields) == kinds_of([_ACCOUNT])
+    return isinstance(fields, Packed) and kinds_of(fields) == kinds_of([ACCOUNT_BYTES])
 
 
 class AsItStands:
