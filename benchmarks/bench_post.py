@@ -7,7 +7,8 @@ import time
 from contextlib import closing
 
 from benchmarks.jobs import THREE_SCENARIOS, Log, loan_book, time_worker
-from benchmarks.rig import Rig, alternate, peak_mb
+from benchmarks.memory import peak_mb
+from benchmarks.rig import Rig, alternate
 from stagewire.delivery.journal import Pace
 from stagewire.delivery.kafka_journal import KafkaJournal
 from stagewire.delivery.poster import Poster

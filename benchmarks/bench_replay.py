@@ -3,7 +3,8 @@
 import numpy as np
 import psutil
 
-from benchmarks.rig import Rig, peak_mb
+from benchmarks.memory import peak_mb
+from benchmarks.rig import Rig
 from stream.kafka import clients
 from stream.kafka.partitioner import owners
 from tests.support.books import month

@@ -11,7 +11,7 @@ from benchmarks.rig import Rig
 LOANS, MONTHS = 100_000, 120
 _MEASURED = """
 import atexit
-from benchmarks.rig import peak_mb
+from benchmarks.memory import peak_mb
 from stagewire.cli import main
 atexit.register(lambda: print(peak_mb()))
 main()

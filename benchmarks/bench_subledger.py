@@ -14,7 +14,8 @@ from pathlib import Path
 import polars as pl
 
 from benchmarks.jobs import SUMMED_JOURNAL, THREE_SCENARIOS, Log, loan_book, time_worker
-from benchmarks.rig import Rig, alternate, peak_mb, seconds
+from benchmarks.memory import peak_mb
+from benchmarks.rig import Rig, alternate, seconds
 from processors.domain.periods import format_period
 from stagewire.subledger.folder import MANIFEST, Manifest
 from stagewire.subledger.following import keep_subledger

@@ -9,7 +9,8 @@ from pathlib import Path
 import polars as pl
 import psutil
 
-from benchmarks.rig import Rig, peak_mb, seconds
+from benchmarks.memory import peak_mb
+from benchmarks.rig import Rig, seconds
 from stagewire.simulation.sample_book import sample_book
 from stagewire.tapes.reading import Reading
 from stagewire.tapes.tape import read_tape

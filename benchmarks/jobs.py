@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import tomllib
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -73,11 +74,11 @@ class Log:
                 send_order(site.settings, Close(period=period))
         return site
 
-    def work_through(self, rig: Rig, **pack_changes: object) -> Outcome:
+    def work_through(self, rig: Rig, processes: int = 1, **pack_changes: object) -> Outcome:
         """One worker takes the loaded topic, and its outputs are checked. Bulk in means bulk out."""
         site = self.load(rig, **pack_changes)
         before = _cpu_seconds(rig)
-        measured = time_worker(site, lambda: site.stored(0) and self._is_closed(site), self.bulk)
+        measured = time_worker(site, lambda: site.stored(0) and self._is_closed(site), self.bulk, processes)
         cpu = measured["cpu_seconds"] | {server: now - before[server] for server, now in _cpu_seconds(rig).items()}
 
         assert _count_movements(site) == self.events
@@ -98,16 +99,22 @@ class Log:
         return [None] * len(records), records
 
 
-def time_worker(site: Site, is_done: Callable[[], object], bulk_outputs: bool = False) -> dict:
-    """What `timed_worker` prints, once it has worked until the condition holds."""
+def time_worker(site: Site, is_done: Callable[[], object], bulk_outputs: bool = False, processes: int = 1) -> dict:
+    """From its first fetch to its last commit before the condition holds. Its processes' peaks are summed."""
     settings = site.settings.model_copy(update={"bulk_outputs": bulk_outputs})
-    command = [sys.executable, "-m", "benchmarks.timed_worker", settings.model_dump_json()]
+    command = [sys.executable, "-m", "benchmarks.timed_worker", settings.model_dump_json(), str(processes)]
     with subprocess.Popen(command, stdout=subprocess.PIPE) as worker:
         try:
             wait_for(is_done, "the worker", 600)
         finally:
             worker.send_signal(signal.SIGTERM)
-        return json.loads(worker.communicate()[0])
+        reports = [json.loads(line) for line in worker.communicate()[0].splitlines()]
+    assert worker.returncode == 0 and len(reports) == processes
+    return {
+        "seconds": max(each["ended"] for each in reports) - min(each["started"] for each in reports),
+        "peak_mb": sum(each["peak_mb"] for each in reports),
+        "cpu_seconds": dict(sum((Counter(each["cpu_seconds"]) for each in reports), Counter())),
+    }
 
 
 def peer_command(site: Site, program: list[str], events: int) -> list[str]:

@@ -36,8 +36,3 @@ def seconds(work: Callable[[], object]) -> float:
     started = time.perf_counter()
     work()
     return time.perf_counter() - started
-
-
-def peak_mb(pid: int | str = "self") -> float:
-    """A process's peak memory, on Linux. `getrusage` would count that of the process that started it."""
-    return int(Path(f"/proc/{pid}/status").read_text().partition("VmHWM:")[2].split()[0]) / 1024

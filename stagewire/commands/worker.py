@@ -1,10 +1,11 @@
 import logging
+from functools import partial
 from typing import Annotated, Any, Literal
 
 import typer
 
 from stagewire.commands import _options as options
-from stagewire.output.console import log_as_json
+from stagewire.output.console import log_as_json, show_logs
 from stream.config import defaults
 
 app = typer.Typer()
@@ -19,6 +20,12 @@ _Transaction = Annotated[int, _limit("STAGEWIRE_TRANSACTION_TIMEOUT", "For a bat
 _Session = Annotated[int, _limit("STAGEWIRE_SESSION_TIMEOUT", "Until a silent worker loses its partitions.", least=6)]
 _Stall = Annotated[int, _limit("STAGEWIRE_STALL_TIMEOUT", "Until /readyz fails for a partition that stands still.")]
 _Hang = Annotated[int, _limit("STAGEWIRE_HANG_TIMEOUT", "Until a batch that hangs ends the worker.")]
+
+
+def _set_up_logs(log_format: str) -> None:
+    show_logs()
+    if log_format == "json":
+        log_as_json()
 
 
 @app.command()
@@ -39,6 +46,10 @@ def worker(
             help="Write movements, migrations and alerts as Arrow records of many rows.",
         ),
     ] = False,
+    processes: Annotated[
+        int,
+        typer.Option(envvar="STAGEWIRE_PROCESSES", min=1, max=64, metavar="N", help="How many share its partitions."),
+    ] = 1,
     batch_events: _BatchEvents = defaults.BATCH_EVENTS,
     transaction_timeout: _Transaction = defaults.TRANSACTION_TIMEOUT_S,
     session_timeout: _Session = defaults.SESSION_TIMEOUT_S,
@@ -51,10 +62,9 @@ def worker(
     """Run a worker until ended. Start more to share the partitions."""
     from processors.errors import StagewireError
     from stream.config.settings import read_settings
-    from stream.worker.worker import run_worker
+    from stream.worker.launch import run_worker
 
-    if log_format == "json":
-        log_as_json()
+    _set_up_logs(log_format)
     try:
         settings = read_settings(
             kafka=kafka,
@@ -67,7 +77,7 @@ def worker(
             stall_timeout=stall_timeout,
             hang_timeout=hang_timeout,
         )
-        run_worker(settings, host, port)
+        run_worker(settings, host, port, processes=processes, set_up_logs=partial(_set_up_logs, log_format))
     except Exception as error:
         if log_format == "text":
             raise

@@ -1,26 +1,24 @@
-"""The worker process: wait for the servers, join the group, and hold the partitions that it is given."""
+"""One process of a worker: wait for the servers, join the group, and hold the partitions that it is given."""
 
 import asyncio
 import logging
 import os
-import resource
 import signal
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Awaitable, Callable, Iterator
 from contextlib import suppress
 
 from state.client.connection import connect
 from stream.admin.checks import refuse_unsafe
 from stream.admin.installation import NotInstalledError, read_installation
 from stream.commit.partition import Observer, Partition
-from stream.config.memory import share_one_heap, spare_linear_algebra, spare_the_collector
+from stream.config.memory import spare_the_collector
 from stream.config.settings import Settings
 from stream.worker.condition import ParkedPartitions, describe_failure
-from stream.worker.faust_app import CONCURRENT_BATCHES, App
+from stream.worker.faust_app import App
 from stream.worker.metrics import Metrics
 from stream.worker.partition_task import PASSING, PartitionTask, Turn
-from stream.worker.probes import serve_probes
 from stream.worker.warm_up import warm_up
 
 log = logging.getLogger(__name__)
@@ -30,21 +28,11 @@ _SHOW_OFFSETS_S = 2.0
 _STOP_TIMEOUT_S = 10.0
 
 
-def run_worker(settings: Settings, host: str, port: int, observe: Observer | None = None) -> None:
-    """Work until SIGTERM or SIGINT. Raises StagewireError for a set-up under which no partition is safe."""
-    share_one_heap()
-    spare_linear_algebra()
-    _allow_all_open_files()
-    worker = Worker(settings, observe)
-    with serve_probes(host, port, worker.metrics.registry, worker.obstacle) as bound:
-        log.info("metrics and health on http://%s:%d", host, bound)
-        asyncio.run(worker.run())
-
-
 class Worker:
-    def __init__(self, settings: Settings, observe: Observer | None) -> None:
+    def __init__(self, settings: Settings, observe: Observer | None, concurrent_batches: int) -> None:
         self.settings = settings
         self.observe = observe
+        self.concurrent_batches = concurrent_batches
         self.redis = connect(settings.redis)
         self.tasks: dict[int, PartitionTask] = {}
         self.ending: set[PartitionTask] = set()
@@ -57,11 +45,16 @@ class Worker:
         obstacles = filter(None, (each.condition.obstacle for each in list(self.tasks.values())))
         return self.waiting_for or "\n".join(dict.fromkeys(obstacles)) or None
 
-    async def run(self) -> None:
+    def stop(self) -> None:
+        self.stopping = True
+
+    async def run(self, before_joining: Callable[[], Awaitable[None]] | None = None) -> None:
         for number in (signal.SIGTERM, signal.SIGINT):
-            asyncio.get_running_loop().add_signal_handler(number, setattr, self, "stopping", True)
+            asyncio.get_running_loop().add_signal_handler(number, self.stop)
         while not self.stopping:
             if await self._servers_ready():
+                if before_joining:
+                    await before_joining()
                 await self._be_a_member()
             else:
                 await asyncio.sleep(1)
@@ -120,7 +113,7 @@ class Worker:
         await self._let_go()
         if self.member:
             log.info("assigned partitions %s", sorted(partitions))
-            shared = self.observe, self.metrics, self._hand_to_agent, asyncio.Semaphore(CONCURRENT_BATCHES)
+            shared = self.observe, self.metrics, self._hand_to_agent, asyncio.Semaphore(self.concurrent_batches)
             self.tasks = {
                 number: PartitionTask(self.settings, self.redis, number, *shared, len(partitions))
                 for number in partitions
@@ -151,10 +144,3 @@ class Worker:
                 message = "partition %d has hung for %.0f s after offset %d; exiting"
                 log.error(message, partition.number, allowed_s, partition.stamp.offset)
                 os._exit(3)  # a hung thread would block an orderly exit, and the next owner heals any step
-
-
-def _allow_all_open_files() -> None:
-    """Each partition has connections of its own, and many systems start a process with a limit of 1,024."""
-    _, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-    with suppress(ValueError, OSError):
-        resource.setrlimit(resource.RLIMIT_NOFILE, (hard, hard))

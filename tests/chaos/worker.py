@@ -13,7 +13,7 @@ from pathlib import Path
 from stagewire.output.console import show_logs
 from stream.config.settings import Settings
 from stream.kafka import clients
-from stream.worker.worker import run_worker
+from stream.worker.launch import run_worker
 
 
 def take_the_fence_away():

@@ -7,7 +7,7 @@ import sys
 
 from stagewire.output.console import show_logs
 from stream.config.settings import Settings
-from stream.worker.worker import run_worker
+from stream.worker.launch import run_worker
 
 if __name__ == "__main__":
     name, fatal_step, count, *rest = sys.argv[1:]
