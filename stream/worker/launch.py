@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import resource
+import signal
 import sys
 from collections.abc import Callable
 from contextlib import suppress
@@ -76,6 +77,7 @@ async def _lead(worker: "Worker", further: FurtherProcesses) -> None:
 def _run_further(
     settings: Settings, observe: "Observer | None", set_up_logs: Callable[[], None] | None, first: Connection
 ) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_DFL)  # or Ctrl-C during the imports would print a stack trace
     if set_up_logs:
         set_up_logs()
     worker = _new_worker(settings, observe, is_alone=False)

@@ -46,7 +46,7 @@ class FurtherProcesses:
 
     def tell_to_stop(self) -> None:
         for each in self._started:
-            each.process.terminate()
+            each.tell_to_stop()
 
     def has_any_ended(self) -> bool:
         return not all(each.process.is_alive() for each in self._started)
@@ -75,6 +75,7 @@ class _Process:
         far_end.close()
         self.counts: list[Metric] = []
         self._asking, self._owes_an_answer = threading.Lock(), False
+        self._is_told = False
 
     def ask(self, question: Question, otherwise: Any) -> Any:
         with self._asking, suppress(OSError, EOFError):
@@ -84,6 +85,12 @@ class _Process:
             self._owes_an_answer = True
             return self._hear()
         return otherwise
+
+    def tell_to_stop(self) -> None:
+        """Once, since a second signal could cut its exit short."""
+        if not self._is_told:
+            self._is_told = True
+            self.process.terminate()
 
     def end_by(self, deadline: float) -> int:
         self.process.join(max(deadline - time.monotonic(), 0))
