@@ -16,6 +16,7 @@ from stream.commit.baselines import load_baseline, write_baseline
 from stream.commit.checkpoints import Baseline, Checkpoint, read_checkpoint
 from stream.commit.opening import send_opening
 from stream.commit.pace import Pace
+from stream.commit.small_batches import alone_if_small
 from stream.commit.transaction import Parcel, Transactions, encode_outputs
 from stream.config.settings import Settings
 from stream.intake.batch import Records
@@ -51,14 +52,17 @@ class Partition:
     def read(self) -> Records:
         """What has arrived, once the reader has said that something has. Until it is committed, the same again."""
         assert self.reader
-        self.batch = self.batch or self.reader.read(0, most=self.pace.events)
+        if not self.batch:
+            with alone_if_small(self.reader.lag()):  # what arrives during the wait joins this batch
+                self.batch = self.reader.read(0, most=self.pace.events)
         assert self.batch
         return self.batch
 
     def commit(self, records: Records) -> Outputs:
         assert self.transactions and records.start == self.stamp.offset
         # 1. Read states against the stamp where the batch begins.  2. Calculate.
-        book, forwards, parcels, end = self._calculate(records)
+        with alone_if_small(records.events):
+            book, forwards, parcels, end = self._calculate(records)
         taken, rest = records.cut_at(end)
         self.passed("calculated")
 
