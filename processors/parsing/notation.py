@@ -99,7 +99,7 @@ def months(cells: pl.Series, notation: Notation) -> pl.Series:
         month = month_in_order(text, notation.order)
         return None if month is None else format_period(month)
 
-    return by_distinct(calendar_dates(cells, notation.zone, notation.origin), period)
+    return _by_distinct_date(cells, notation, period)
 
 
 def days(cells: pl.Series, notation: Notation) -> pl.Series:
@@ -111,7 +111,14 @@ def days(cells: pl.Series, notation: Notation) -> pl.Series:
             return None
         return format_date(found if found % (1 << DAY_BITS) else found | days_in(found >> DAY_BITS))
 
-    return by_distinct(calendar_dates(cells, notation.zone, notation.origin), day)
+    return _by_distinct_date(cells, notation, day)
+
+
+def _by_distinct_date(cells: pl.Series, notation: Notation, rewrite: Callable[[str], str | None]) -> pl.Series:
+    if not repeats(cells):  # timestamps, which their dates make few
+        return by_distinct(calendar_dates(cells, notation.zone, notation.origin), rewrite)
+    old = cells.unique().drop_nulls()
+    return _replaced(cells, old, by_distinct(calendar_dates(old, notation.zone, notation.origin), rewrite))
 
 
 def flags(cells: pl.Series) -> pl.Series:
@@ -119,9 +126,12 @@ def flags(cells: pl.Series) -> pl.Series:
 
 
 def by_distinct(cells: pl.Series, rewrite: Callable[[str], str | None]) -> pl.Series:
-    old = cells.unique().drop_nulls().to_list()
-    new = [rewrite(text) for text in old]
-    return cells if new == old else cells.replace_strict(old, pl.Series(new, dtype=pl.String), default=None)
+    old = cells.unique().drop_nulls()
+    return _replaced(cells, old, pl.Series([rewrite(text) for text in old.to_list()], dtype=pl.String))
+
+
+def _replaced(cells: pl.Series, old: pl.Series, new: pl.Series) -> pl.Series:
+    return cells if new.equals(old) else cells.replace_strict(old, new, default=None)
 
 
 def exact(plain: pl.Series) -> pl.Series:

@@ -88,10 +88,11 @@ class Tape:
     def compare_with_book(self, known: Collection[str] | None) -> None:
         """Before anything is booked. `known` has the book's ids, and is None where the book cannot be seen."""
         rule, keys = self.mapping.fields.get("account_id"), sorted(self._cells.rows)
-        months = (
-            pl.concat([cells["account_id"] for key in own for cells in self._cells.parts(key)], rechunk=True)
-            for _, own in groupby(keys, key=lambda key: key[0])
-        )
+
+        def months() -> Iterator[pl.Series]:
+            for _, own in groupby(keys, key=lambda key: key[0]):
+                yield pl.concat([cells["account_id"] for key in own for cells in self._cells.parts(key)])
+
         self._respellings = respellings(months, known, rule.spelling if rule else None)
         if known is not None and not known and "opening_allowance" not in self._fields:
             warn_of_opening_balances(self._unused_headers)

@@ -67,6 +67,8 @@ class Doubts:
     def _compare(self, events: Events, name: str, rows: Flags, parameter: str, floor: float) -> None:
         if events.is_blank(name) or not (rows := rows & ~np.isnan(getattr(events, name))).any():
             return
+        if 2 * np.count_nonzero(rows & (getattr(events, name) >= floor)) < np.count_nonzero(rows):
+            return  # the median is below the floor
         segments = {key: getattr(segment, parameter) for key, segment in self.pack.segments.items()}
         usual: Floats = map_texts(events.segment[rows], lambda key: segments.get(key, 1.0), np.float64)
         given, expected = np.median(getattr(events, name)[rows]), np.median(usual)

@@ -1,7 +1,7 @@
 """Ids that come back in another spelling, and would so open a second account for one loan."""
 
 import logging
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import polars as pl
 
@@ -11,9 +11,12 @@ from processors.parsing.spelling import likeness
 log = logging.getLogger(__name__)
 
 _SHOWN = 5
+_IDS_AT_ONCE = 2_000_000
 
 
-def respellings(months: Iterable[pl.Series], known: Iterable[str] | None, spelling: str | None) -> dict[str, str]:
+def respellings(
+    months: Callable[[], Iterable[pl.Series]], known: Iterable[str] | None, spelling: str | None
+) -> dict[str, str]:
     """From each month's ids, the new ones that stand in for a like one. They stop the work, unless `spelling` says.
 
     `known` has the book's ids, and is None where the book cannot be seen.
@@ -22,10 +25,13 @@ def respellings(months: Iterable[pl.Series], known: Iterable[str] | None, spelli
         raise StagewireError('spelling = "first_seen" needs the book of `run`; give upper, lower or digits instead')
     if spelling == "exact":
         return {}
-    seen = _alike(pl.Series(known or [], dtype=pl.String))
+    in_book = pl.Series(known or [], dtype=pl.String)
+    if not _are_any_alike(in_book, months()):
+        return {}
+    seen = _alike(in_book)
     respelt: dict[str, str] = {}
     twins: dict[str, str] = {}
-    for ids in (each.drop_nulls() for each in months):
+    for ids in (each.drop_nulls() for each in months()):
         new = _alike(ids.filter(~ids.is_in(seen["id"].implode())).unique())
         if new.is_empty():
             continue
@@ -63,6 +69,16 @@ def respellings(months: Iterable[pl.Series], known: Iterable[str] | None, spelli
             _pairs(twins, "and"),
         )
     return respelt
+
+
+def _are_any_alike(known: pl.Series, months: Iterable[pl.Series]) -> bool:
+    """Seldom, and then the months need not be compared one by one."""
+    for ids in months:
+        known = pl.concat([known, ids.drop_nulls()])
+        if len(known) > _IDS_AT_ONCE:
+            known = known.unique()
+    known = known.unique()
+    return likeness(known).n_unique() < len(known)
 
 
 def _alike(ids: pl.Series) -> pl.DataFrame:

@@ -119,7 +119,7 @@ def _split(
     """The rows that start in the first `starts` lines, and the number of lines that they take."""
     mark, own = f"\\x{ord(delimiter):02x}", lines[:starts]
     blank = own.str.contains(rf'^(?:[\s{mark}]|"")*$')
-    if own.str.contains('"', literal=True).any():
+    if has_quotes := own.str.contains('"', literal=True).any():
         cell = rf'(?:{_QUOTED}|[^"{mark}]*)'
         plain = own.str.contains(rf"^{cell}(?:{mark}{cell})*$")
         plain &= own.str.replace_all(r'"[^"]*"', "").str.count_matches(delimiter, literal=True) == len(names) - 1
@@ -137,15 +137,27 @@ def _split(
                 taken = at + count
     plain = (plain & ~blank).scatter(swallowed, False) if swallowed else plain & ~blank
     schema, kept = dict.fromkeys(names, pl.String), own.filter(plain)
-    # A first line of our own keeps polars from taking the data's first bytes for those of an archive.
-    content = delimiter.join(["-"] * len(names)) + "\n" + kept.str.join("\n")[0] + "\n"
-    table = pl.read_csv(content.encode(), has_header=False, separator=delimiter, schema=schema)[1 : len(kept) + 1]
+    table = _cells_of(kept, names, delimiter, has_quotes)
     chunk = sheet.noted(table, plain.arg_true() + (before + 1), kept, kept.clear(len(kept)))
     if others:
         rows, originals, faults, split = zip(*others, strict=True)
         notes = pl.Series(rows), pl.Series(originals), pl.Series(faults, dtype=pl.String)
         chunk = pl.concat([chunk, sheet.noted(pl.DataFrame(list(split), schema, orient="row"), *notes)]).sort(ROW)
     return chunk.rechunk(), max(starts, taken)
+
+
+def _cells_of(lines: pl.Series, names: list[str], delimiter: str, has_quotes: bool) -> pl.DataFrame:
+    """Of lines that are one row each."""
+    # A first line of our own keeps polars from taking the data's first bytes for those of an archive.
+    framed = pl.concat([pl.Series([delimiter.join(["-"] * len(names))]), lines, pl.Series([""])])
+    table = pl.read_csv(
+        framed.str.join("\n").cast(pl.Binary).item(),
+        has_header=False,
+        separator=delimiter,
+        quote_char='"' if has_quotes else None,
+        schema=dict.fromkeys(names, pl.String),
+    )
+    return table[1 : len(lines) + 1]
 
 
 def _odd_row(lines: list[str], at: int, delimiter: str, width: int) -> tuple[Sequence[str | None], int, str | None]:

@@ -54,7 +54,8 @@ def only_data_rows(sheet: Sheet, cells: pl.DataFrame, ids: Collection[str], mont
         cells = cells.filter(~footers)
     if headers and cells.select(headers[0].any()).item():
         cells = cells.filter(~pl.all_horizontal(headers).fill_null(False))
-    suspects = cells.filter(pl.col(ORIGINAL).str.contains(_HINT))
+    suspects = _without_plain_ids(cells, [name for name in ids if name in names])
+    suspects = suspects.filter(pl.col(ORIGINAL).str.contains(_HINT))
     if suspects.is_empty():
         return cells
 
@@ -74,6 +75,12 @@ def only_data_rows(sheet: Sheet, cells: pl.DataFrame, ids: Collection[str], mont
     if len(totals):
         pass_over(sheet, totals, "a total")
     return cells.filter(~pl.col(ROW).is_in(totals.implode()))
+
+
+def _without_plain_ids(cells: pl.DataFrame, ids: list[str]) -> pl.DataFrame:
+    """A total has a label or nothing where its id would be, and ids are far quicker to search than whole rows."""
+    odd = [(pl.col(name).str.contains(_HINT) | pl.col(name).str.contains(r"^\s*$")).fill_null(True) for name in ids]
+    return cells.filter(pl.any_horizontal(odd)) if ids else cells
 
 
 def _first_cell() -> pl.Expr:

@@ -4,6 +4,7 @@ import io
 import os
 import tempfile
 import weakref
+from collections import deque
 from collections.abc import Hashable, Iterable, Iterator
 from typing import IO, Generic, TypeVar
 
@@ -12,6 +13,7 @@ import polars as pl
 from processors.errors import StagewireError
 
 MEMORY_BYTES = 500_000_000
+_ROWS_IN_A_PIECE = 1000
 Key = TypeVar("Key", bound=Hashable)
 
 
@@ -36,7 +38,7 @@ class Spill(Generic[Key]):
     def parts(self, key: Key) -> Iterator[pl.DataFrame]:
         return self._read(self._parts.get(key, []))
 
-    def _read(self, parts: list[pl.DataFrame | tuple[int, int]]) -> Iterator[pl.DataFrame]:
+    def _read(self, parts: Iterable[pl.DataFrame | tuple[int, int]]) -> Iterator[pl.DataFrame]:
         for part in parts:
             if isinstance(part, pl.DataFrame):
                 yield part
@@ -44,9 +46,10 @@ class Spill(Generic[Key]):
                 yield pl.read_ipc(os.pread(self._file.fileno(), *part))
 
     def pop(self, key: Key) -> Iterator[pl.DataFrame]:
-        """The key is free for new frames at once."""
+        """The key is free for new frames at once, and each frame's memory as soon as it has been used."""
         self.rows.pop(key, None)
-        return self._read(self._parts.pop(key, []))
+        parts = deque(self._parts.pop(key, []))
+        return self._read(parts.popleft() for _ in range(len(parts)))
 
     def _write(self, frame: pl.DataFrame) -> tuple[int, int]:
         content = io.BytesIO()
@@ -75,6 +78,11 @@ def batches(parts: Iterable[pl.DataFrame], rows: int) -> Iterator[pl.DataFrame]:
         while count >= rows:
             whole = pl.concat(waiting, how="diagonal", rechunk=False)
             waiting, count = [whole[rows:]], count - rows
-            yield whole[:rows].rechunk()
+            yield _in_few_pieces(whole[:rows])
     if count:
-        yield pl.concat(waiting, how="diagonal", rechunk=True)
+        yield _in_few_pieces(pl.concat(waiting, how="diagonal", rechunk=False))
+
+
+def _in_few_pieces(frame: pl.DataFrame) -> pl.DataFrame:
+    """Joining them copies every cell, which pays only where they are small."""
+    return frame.rechunk() if frame.height < _ROWS_IN_A_PIECE * frame.n_chunks() else frame
