@@ -16,6 +16,7 @@ Ints = NDArray[np.int64]
 POWERS_OF_TEN = 10 ** np.arange(19)
 SPREAD = -0x61C8_8646_80B5_83EB
 """2^64 over the golden ratio, for hash tables."""
+_LOWEST_BITS, _HIGHEST_BITS = np.uint64(0x0101_0101_0101_0101), np.uint64(0x8080_8080_8080_8080)
 _PIECES_AT_ONCE = 256
 _TWO_DIGITS = np.frombuffer(b"".join(b"%02d" % each for each in range(100)), np.uint8)
 
@@ -130,16 +131,22 @@ def joined_texts(texts: Sequence[str], prefix: str = "") -> tuple[Bytes, Ints]:
 
 def texts_at(buffer: Bytes, starts: Ints, lengths: Ints) -> NDArray[np.object_]:
     """A column of the UTF-8 texts at these places, none with a NUL. Equal texts are one object."""
+    found, position = distinct_at(buffer, starts, lengths)
+    if len(found) == 1:
+        column = np.empty(len(position), object)
+        column.fill(found[0])
+        return column
+    names = np.fromiter(found, object, len(found))
+    return names if len(found) == len(position) else names.take(position)
+
+
+def distinct_at(buffer: Bytes, starts: Ints, lengths: Ints) -> tuple[list[str], Ints]:
+    """The distinct texts of `texts_at` in order of appearance, and each row's position among them."""
     position, first = number_texts(buffer, starts, lengths)
     starts, lengths = starts[first], lengths[first]
     out = np.zeros(lengths.sum() + len(first), np.uint8)
     _gather(buffer, starts, lengths, out, 1)
-    names = np.fromiter(str(out.data, "utf-8").split("\0"), object, len(first))
-    if len(first) == 1:
-        column = np.empty(len(position), object)
-        column.fill(names[0])
-        return column
-    return names if len(first) == len(position) else names[position]
+    return str(out.data, "utf-8").split("\0")[:-1], position
 
 
 def number_texts(buffer: Bytes, starts: Ints, lengths: Ints) -> tuple[Ints, Ints]:
@@ -168,14 +175,22 @@ def hash_of(buffer: Bytes, start: int, length: int) -> int:
 
 @in_place
 def _split_at_nul(separated: Bytes, out: Bytes, bounds: Ints) -> int:
-    size, piece = np.uint64(0), np.uint64(1)
-    for byte in separated:
-        out[size] = byte
-        size += np.uint64(byte != 0)
-        bounds[piece] = size
-        piece = min(piece + np.uint64(byte == 0), np.uint64(len(bounds) - 1))
-    bounds[-1] = size
-    return int(size)
+    size = start = 0
+    for piece in range(1, len(bounds)):
+        end = start
+        while end + 8 <= len(separated) and not _has_nul(word_at(separated, end)):
+            end += 8
+        while end < len(separated) and separated[np.uint64(end)]:
+            end += 1
+        bounds[piece] = size = copy_bytes(out, size, separated, start, end - start)
+        start = min(end + 1, len(separated))
+    return size
+
+
+@in_place
+def _has_nul(word: int) -> bool:
+    """Only from a byte of 0 does taking 1 set a highest bit that was not set."""
+    return bool((np.uint64(word) - _LOWEST_BITS) & ~np.uint64(word) & _HIGHEST_BITS)
 
 
 @in_place

@@ -42,15 +42,21 @@ def full(rows: int, value: bool | int | float | str) -> NDArray[Any]:
     return array
 
 
+def is_constant(values: NDArray[Any]) -> bool:
+    """Bit for bit: NaN equals NaN, and texts must be one object."""
+    first = values[:1].tobytes()
+    return first == values[-1:].tobytes() and values.tobytes() == first * len(values)
+
+
 def shared(texts: Texts) -> tuple[list[str], Ints]:
     """The objects that a column is made of, and each row's position among them. Equal texts may be listed twice."""
-    addresses = texts.tobytes()
-    if addresses == addresses[:8] * len(texts):
+    if is_constant(texts):
         return texts[:1].tolist(), np.zeros(len(texts), np.int64)
-    if len(set(memoryview(addresses).cast("q")[:_SAMPLE])) == _SAMPLE:  # such as ids, which seldom repeat
+    sample = memoryview(texts[:_SAMPLE].tobytes()).cast("q")
+    if len(set(sample)) == len(sample):  # such as ids, which seldom repeat
         return texts.tolist(), np.arange(len(texts))
     position, first = group_rows([texts])
-    return texts[first].tolist(), position
+    return texts.take(first).tolist(), position
 
 
 def distinct(texts: Texts) -> tuple[list[str], Ints]:
@@ -59,13 +65,14 @@ def distinct(texts: Texts) -> tuple[list[str], Ints]:
     if len(names := list(dict.fromkeys(found))) == len(found):
         return names, position
     number = dict(zip(names, range(len(names)), strict=True))
-    return names, np.fromiter(map(number.__getitem__, found), np.int64, len(found))[position]
+    return names, np.fromiter(map(number.__getitem__, found), np.int64, len(found)).take(position)
 
 
 def map_texts(texts: Texts, function: Callable[[str], Any], dtype: Any = np.int64) -> NDArray[Any]:
     """Apply a function once per distinct text."""
     names, position = distinct(texts)
-    return np.fromiter(map(function, names), dtype, len(names))[position]
+    values = np.fromiter(map(function, names), dtype, len(names))
+    return values.repeat(len(position)) if len(names) == 1 else values.take(position)
 
 
 def differ(one: Texts, other: Texts) -> Flags:
@@ -122,6 +129,11 @@ class Columns:
         return {name: blank for name, _, blank in cls.columns()}
 
     @classmethod
+    @cache
+    def _blank_bytes(cls) -> dict[str, bytes]:
+        return {name: full(1, blank).tobytes() for name, blank in cls.blanks().items()}
+
+    @classmethod
     def blank(cls, rows: int, **given: NDArray[Any]) -> Self:
         """A table that is blank but for the columns given."""
         if unknown := given.keys() - cls.blanks().keys():
@@ -158,6 +170,19 @@ class Columns:
         """Blank but for these columns, so that taking rows of it costs little."""
         return self.blank(self._rows, **{name: vars(self)[name] for name in names if name in vars(self)})
 
+    def placed(self, start: int, rows: int) -> Self:
+        """A table of so many rows, blank but for these from `start` on."""
+        columns: Table = {}
+        end = start + self._rows
+        for name in [name for name in vars(self) if not self.is_blank(name)]:
+            blank = self.blanks()[name]
+            columns[name] = np.empty(rows, _DTYPES[type(blank)])
+            values = columns[name]
+            values[start:end] = vars(self)[name]
+            values[:start].fill(blank)
+            values[end:].fill(blank)
+        return self.blank(rows, **columns)
+
     def copy(self) -> Self:
         return self.blank(self._rows, **{name: values.copy() for name, values in vars(self).items()})
 
@@ -179,7 +204,7 @@ class Columns:
         """Bit for bit, so it may say no of texts that equal the blank and are other objects."""
         if name not in vars(self):
             return True
-        values, one = vars(self)[name], full(1, self.blanks()[name]).tobytes()
+        values, one = vars(self)[name], self._blank_bytes()[name]
         return values[-1:].tobytes() in (one, b"") and values.tobytes() == one * len(values)
 
     def take(self, rows: Rows) -> Self:
@@ -200,8 +225,10 @@ class Columns:
         """Overwrite rows, in the columns that the source's kind of table has."""
         own, given = vars(self), vars(source)
         for name, blank in source.blanks().items():
-            if name in own or not source.is_blank(name):
-                getattr(self, name)[rows] = given.get(name, blank)
+            if name in own:
+                own[name][rows] = given.get(name, blank)
+            elif name in given and not source.is_blank(name):
+                getattr(self, name)[rows] = given[name]
 
 
 @cache

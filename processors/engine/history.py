@@ -19,8 +19,7 @@ class History:
     def __init__(self, states: States, room: int) -> None:
         loaded = len(states.months)
         self.loaded = self.size = loaded + 1
-        self.months = Months.blank(self.size + room)
-        self.months.put(slice(1, self.size), states.months)
+        self.months = states.months.placed(1, self.size + room)
         self.previous = np.zeros(len(self.months), np.int64)
         self.previous[1 : self.size] = np.arange(2, self.size + 1)
         ends = np.cumsum(states.counts)
@@ -55,8 +54,7 @@ class History:
     def add(self, months: Months, previous: Ints) -> Ints:
         start, end = self.size, self.size + len(previous)
         if end > len(self.previous):
-            larger = Months.blank(end + end // 4)
-            larger.put(slice(0, start), self.months.take(slice(0, start)))
+            larger = self.months.take(slice(0, start)).placed(0, end + end // 4)
             self.months, self.previous = larger, np.resize(self.previous, len(larger))
         self.months.put(slice(start, end), months)
         self.previous[start:end] = previous

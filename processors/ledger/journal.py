@@ -30,8 +30,8 @@ def account_entries(movements: Movements, model: Model, replaced: Replaced | Non
         more = _reclassifications(lines, movements, replaced, model)
         order = np.argsort(np.concatenate([lines["source"], more["source"]]), kind="stable")
         lines = {name: np.concatenate([values, more[name]])[order] for name, values in lines.items()}
-    source = lines.pop("source")
-    return {"entry_id": _entry_ids(movements)[source], "account_id": movements.account_id[source], **_dated(lines)}
+    names = {"entry_id": _entry_ids(movements), "account_id": movements.account_id}
+    return select(names, lines.pop("source")) | _dated(lines)
 
 
 def _entry_ids(movements: Movements) -> Texts:
@@ -41,7 +41,7 @@ def _entry_ids(movements: Movements) -> Texts:
     periods, overlays, sequences = (each[first].tolist() for each in keys)
     kinds = ("overlay" if each else "account" for each in overlays)
     heads = texts_of([f"{format_period(period)}/{kind}/" for period, kind in zip(periods, kinds, strict=True)])
-    ids: Texts = heads[group] + movements.account_id + texts_of([f"/{each}" for each in sequences])[group]
+    ids: Texts = heads.take(group) + movements.account_id + texts_of([f"/{each}" for each in sequences]).take(group)
     return ids
 
 
@@ -165,11 +165,11 @@ def journal_lines(flows: Flows, model: Model) -> Table:
     old_books = np.arange(len(postings)) < len(handed_over)
     used = [at for at, (*_, amount) in enumerate(postings) if amount.any()] or [0]
     memos, debited, credited, amounts = zip(*(postings[at] for at in used), strict=True)
-    every_amount = np.stack(amounts, axis=1)
-    source, posting = np.nonzero(every_amount)
-    amount = every_amount[source, posting]
-    sides = np.stack([np.stack(debited)[posting, source], np.stack(credited)[posting, source]], axis=1)
-    sides = np.where((amount < 0)[:, None], sides[:, ::-1], sides)
+    source, posting = np.divmod(np.flatnonzero(np.stack([each != 0 for each in amounts], axis=1)), len(used))
+    amount, debit, credit = (
+        np.concatenate(each).take(posting * len(flows) + source) for each in (amounts, debited, credited)
+    )
+    sides = np.stack([np.where(amount < 0, credit, debit), np.where(amount < 0, debit, credit)], axis=1)
     source, zero = np.repeat(source, 2), np.zeros_like(amount)
     units = dict.fromkeys(UNIT, full(len(source), ""))
     if has_units:
@@ -181,13 +181,13 @@ def journal_lines(flows: Flows, model: Model) -> Table:
     return {
         **units,
         "source": source,
-        "period": flows.booking_period[source],
-        "segment": flows.segment[source],
-        "currency": flows.currency[source],
-        "gl_account": charts.names[sides.ravel()],
+        "period": flows.booking_period.take(source),
+        "segment": flows.segment.take(source),
+        "currency": flows.currency.take(source),
+        "gl_account": charts.names.take(sides.ravel()),
         "debit": np.stack([abs(amount), zero], axis=1).ravel(),
         "credit": np.stack([zero, abs(amount)], axis=1).ravel(),
-        "memo": np.array(memos, object)[np.repeat(posting, 2)],
+        "memo": texts_of(memos).take(np.repeat(posting, 2)),
     }
 
 
@@ -211,13 +211,13 @@ class _Charts:
         return map_texts(packs, self.packs.index) * len(self.segments) + map_texts(segments, self.segments.index)
 
     def account(self, chart: Ints, role: str) -> Ints:
-        return self.table[chart, _ROLES.index(role)]
+        return self.table[:, _ROLES.index(role)].take(chart)
 
     def first_named(self, chart: Ints, role: str, otherwise: str) -> Ints:
         preferred, other = self.table[:, _ROLES.index(role)], self.table[:, _ROLES.index(otherwise)]
-        return np.where(preferred != self.unnamed, preferred, other)[chart]
+        return np.where(preferred != self.unnamed, preferred, other).take(chart)
 
     def allowance(self, chart: Ints, stage: Ints, poci: NDArray[Any], overlay: Flags) -> Ints:
         apart = [_ROLES.index("allowance_overlay"), _ROLES.index("allowance_poci")]
         by_stage = _ROLES.index("allowance_stage1") + stage - 1
-        return self.table[chart, np.select([overlay, poci.astype(np.bool_)], apart, by_stage)]
+        return self.table.take(chart * len(_ROLES) + np.select([overlay, poci.astype(np.bool_)], apart, by_stage))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from processors.columnar.table import Flags, Ints, Table, Texts
+from processors.columnar.table import Flags, Ints, Table, Texts, texts_of
 from processors.domain.events import Events
 from processors.domain.months import Months, Posting, gross_carrying_amount
 from processors.domain.movements import Change, Drivers, Flows, Movements, Subject
@@ -94,7 +94,7 @@ def _change(before: Months, after: Months, kind: Ints, opening: Flags) -> Change
     new = before.stage == 0
     return Change(
         booking_period=after.booked,
-        kind=np.array(KINDS, object)[kind],
+        kind=texts_of(KINDS).take(kind),
         currency=after.currency,
         segment_from=np.where(new, after.segment, before.segment),
         segment=after.segment,

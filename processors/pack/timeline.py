@@ -11,7 +11,7 @@ from typing import Annotated, Any, Self, TypeVar
 import numpy as np
 from pydantic import Field
 
-from processors.columnar.table import Flags, Ints, Rows, Texts, distinct
+from processors.columnar.table import Flags, Ints, Rows, Texts, distinct, full, texts_of
 from processors.domain.fields import Section
 from processors.domain.periods import NEVER, format_period, parse_period
 from processors.errors import OrderRefusedError
@@ -86,7 +86,9 @@ class Model(Section):
 
     def hashes_at(self, periods: Ints) -> Texts:
         starts, hashes = zip(*self.timeline, strict=True)
-        return np.array(hashes, object)[np.searchsorted(starts, periods, "right") - 1]
+        if len(hashes) == 1:
+            return full(len(periods), hashes[0])
+        return texts_of(hashes).take(np.searchsorted(starts, periods, "right") - 1)
 
     def pack_at(self, period: int) -> Pack:
         return self.packs[self.hashes_at(np.array([period]))[0]]

@@ -12,7 +12,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 import numpy as np
 
 from processors.columnar.grouping import group_rows, sum_groups
-from processors.columnar.table import Table, distinct
+from processors.columnar.table import Table, distinct, is_constant
 from processors.domain.events import is_early
 from processors.domain.months import Months, gross_carrying_amount
 from processors.domain.movements import FLOW_SUMS, Flows
@@ -222,8 +222,9 @@ def sum_pages(family: Family, table: Table, period: str) -> Pages:
     """Sum a table's rows into pages, by the column that holds their period."""
     keys = [table[name] for name in (period, *family.dimensions)]
     # By value, since equal texts that are other objects would multiply the groups with each key.
-    group, first = group_rows([distinct(each)[1] if each.dtype == object else each for each in keys])
-    names = [name for name in family.sums if table[name].any()]
+    varying = [each for each in keys if not is_constant(each)] or keys[:1]
+    group, first = group_rows([distinct(each)[1] if each.dtype == object else each for each in varying])
+    names = [name for name in family.sums if np.count_nonzero(table[name])]
     sums = zip(*(sum_groups(table[name], group, len(first)) for name in names), strict=True)
     pages: Pages = defaultdict(dict)
     for key, cell in zip(zip(*(each[first].tolist() for each in keys), strict=True), sums, strict=bool(names)):

@@ -23,7 +23,7 @@ def transfer_totals(pairs: Pairs, model: Model) -> Pages:
     moved = np.flatnonzero(((past ^ stage * STAGE_1_THROUGHOUT) & on_book != 0) & (stage > 0) & ~months.is_poci[rows])
     if not len(moved):
         return {}
-    held = Months.blank(len(moved), **{name: getattr(months, name)[rows[moved]] for name in _READ})
+    held = months.only(*_READ).take(rows[moved])
     sign, page = np.where(moved < len(pairs.before), -1, 1), months.booked[pairs.after[moved % len(pairs.after)]]
 
     # Going back in time, the stage changes at a few month ends. Before the account came onto the book, it does not.
@@ -33,7 +33,7 @@ def transfer_totals(pairs: Pairs, model: Model) -> Pages:
     stage_from = np.concatenate([stages[row, ago], later[row, ago]])
     weight = np.concatenate([sign[row], -sign[row]]) * (stage_from != np.tile(held.stage[row], 2))
     row, ago = np.tile(row, 2), np.tile(ago, 2)
-    table = {name: getattr(held, name)[row] for name in PLACE}
+    table = {name: getattr(held, name).take(row) for name in PLACE}
     table |= {
         "stage_from": stage_from,
         "stage_to": held.stage[row],

@@ -13,7 +13,15 @@ from processors.domain.fields import Kind, kinds
 from processors.domain.money import DECIMALS
 from processors.domain.output_schema import ROW_RECORDS, JournalEntry, JournalLine, Rejected
 from processors.errors import StagewireError
-from stagewire.output.frames import arrow_of, for_spreadsheets, money_columns, places_of, schema_of, with_money_as_text
+from stagewire.output.frames import (
+    IDS,
+    arrow_of,
+    for_spreadsheets,
+    money_columns,
+    places_of,
+    schema_of,
+    with_money_as_text,
+)
 from state.book.outputs import Outputs
 
 _JOURNAL = kinds(JournalEntry) | kinds(JournalLine)
@@ -26,6 +34,7 @@ COLUMNS: dict[str, dict[str, Kind]] = {
 FORMATS = ("csv", "parquet")
 _PERIODS = "periods.jsonl"
 _SUFFIX = ".v2.parquet"
+_ROWS_AT_ONCE = 20_000
 _SEARCHED = ("period", "booking_period", "currency", "segment")
 """The columns by whose range a reader may skip rows."""
 _POSTINGS = {"journal": _FIRST_IN_JOURNAL, "movements": ("account_id", "sequence", "booking_period", "ecl_close")}
@@ -133,6 +142,7 @@ class Results:
                 table.schema,
                 use_dictionary=[column for column, kind in COLUMNS[name].items() if _repeats(column, kind)],
                 write_statistics=[column for column in _SEARCHED if column in COLUMNS[name]],
+                write_batch_size=_ROWS_AT_ONCE,
                 store_schema=False,  # or readers would take the texts for categories
             )
             self._open.enter_context(self._writers[name])
@@ -140,7 +150,7 @@ class Results:
 
 
 def _repeats(column: str, kind: Kind) -> bool:
-    return kind not in (Kind.MONEY, Kind.FRACTION, Kind.FLAG) and column not in ("account_id", "entry_id", "alert_id")
+    return kind not in (Kind.MONEY, Kind.FRACTION, Kind.FLAG) and column not in IDS
 
 
 def _currencies(frame: pl.LazyFrame) -> list[str]:

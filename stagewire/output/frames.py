@@ -16,6 +16,8 @@ from processors.domain.output_values import AS_TEXT
 
 Frame = TypeVar("Frame", pl.DataFrame, pl.LazyFrame)
 
+IDS = ("account_id", "entry_id", "alert_id")
+"""Texts that seldom repeat."""
 _TYPES: dict[Kind, type[pl.DataType]] = {Kind.WHOLE: pl.Int64, Kind.FLAG: pl.Boolean, Kind.FRACTION: pl.Float64}
 _SAFE_TO_SCALE = (2**63 - 1) // 10 ** max(DECIMALS.values())
 _FORMULA_START = r"^[=+\-@\t\r]"
@@ -37,7 +39,7 @@ def places_of(table: Table) -> int:
 
 
 def arrow_of(table: Table, columns: Mapping[str, Kind], places: int) -> pa.Table:
-    """With money as decimals of so many places, and texts as codes into a dictionary."""
+    """With money as decimals of so many places, and texts other than ids as codes into a dictionary."""
     scale = 10 ** (places - map_texts(table["currency"], DECIMALS.__getitem__))
     arrays = {}
     for name, kind in columns.items():
@@ -49,6 +51,8 @@ def arrow_of(table: Table, columns: Mapping[str, Kind], places: int) -> pa.Table
         elif kind in _TYPES:
             cells = values.tolist() if values.dtype == object else values
             arrays[name] = pl.Series(cells, dtype=_TYPES[kind], nan_to_null=True).to_arrow()
+        elif name in IDS:
+            arrays[name] = _texts(values.tolist())
         else:
             arrays[name] = _coded(*shared(values.astype(object, copy=False)))
     return pa.Table.from_arrays(list(arrays.values()), list(arrays))
@@ -104,6 +108,9 @@ def _named(values: Ints, name: Callable[[int], str]) -> pa.Array:
 def _coded(texts: list[str], position: Ints) -> pa.Array:
     # Not through `pa.array`, which loads pandas where that is installed.
     codes = pa.Array.from_buffers(pa.int32(), len(position), [None, pa.py_buffer(position.astype(np.int32))])
+    return pa.DictionaryArray.from_arrays(codes, _texts(texts), safe=False)
+
+
+def _texts(texts: list[str]) -> pa.Array:
     data, bounds = joined_texts(texts)
-    words = pa.Array.from_buffers(pa.large_string(), len(texts), [None, pa.py_buffer(bounds), pa.py_buffer(data)])
-    return pa.DictionaryArray.from_arrays(codes, words, safe=False)
+    return pa.Array.from_buffers(pa.large_string(), len(texts), [None, pa.py_buffer(bounds), pa.py_buffer(data)])

@@ -22,6 +22,8 @@ _SHAPE.blank[_TAGS] = [
     0 if isinstance(blank, str) else np.float64(blank).view(np.int64) if isinstance(blank, float) else blank
     for _, _, blank in _STORED
 ]
+_ALWAYS = frozenset(name for name, _, blank in _STORED if isinstance(blank, str) and blank)
+"""Only an empty text is left out of a stored row, so a column with any other blank is always written."""
 _MOST_BYTES_PER_NUMBER = 11
 LATEST = 10**6
 """As `since`: the latest month alone."""
@@ -55,7 +57,7 @@ def encode_states(stored: Sequence[bytes], changes: States, keep: int) -> Packed
     """The new bytes of each account, with at most `keep` months. They are empty for one that did not change."""
     buffer, bounds = joined(stored)
     texts, size, longest = [buffer], len(buffer), 0
-    given = [column for column in _STORED if _is_given(changes.months, column)]
+    given = _given(changes.months)
     tags = np.array([tag for _, tag, _ in given], np.uint8)
     words = np.empty((len(given), len(changes.months)), np.int64)
     for slot, (name, _, blank) in enumerate(given):
@@ -90,10 +92,9 @@ def _readable() -> Iterator[None]:
         raise StagewireError(f"an account's state in Redis cannot be read: {error}") from error
 
 
-def _is_given(months: Months, column: Column) -> bool:
-    """Only an empty text is left out of a stored row, so a column with any other blank is always written."""
-    always = isinstance(column.blank, str) and column.blank != ""
-    return always or not months.is_blank(column.name)
+def _given(months: Months) -> list[Column]:
+    names = _ALWAYS.union(name for name in vars(months) if not months.is_blank(name))
+    return [column for column in _STORED if column.name in names]
 
 
 def _column(buffer: Bytes, words: Ints, blank: object) -> np.ndarray:

@@ -5,6 +5,7 @@ which has the rules and the reasons. Tests hold the two to the same result.
 """
 
 import re
+from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
 
@@ -12,7 +13,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from processors.columnar.buffers import POWERS_OF_TEN, Bytes, texts_at
+from processors.columnar.buffers import POWERS_OF_TEN, Bytes, distinct_at, texts_at
 from processors.columnar.jit import in_place
 from processors.columnar.table import ABSENT, Flags, Ints, Texts, full, map_texts
 from processors.domain import periods
@@ -71,7 +72,7 @@ def read_values(spans: Spans, sure: Flags, default_currency: str) -> Events:
         sure &= given.get(name, False)
     currency = full(rows, default_currency)
     if "currency" in spans:
-        currency = map_texts(_texts(*spans["currency"], sure), lambda code: code or default_currency, object)
+        currency = _decoded(*spans["currency"], sure, lambda code: code or default_currency, object)
     decimals = map_texts(currency, lambda code: DECIMALS.get(code, ABSENT))
     sure &= decimals != ABSENT
 
@@ -97,13 +98,11 @@ def _read(
         _check_features(buffer, starts, lengths, sure, np.empty(MOST_FEATURES, np.int64))
         return texts_at(buffer, starts, lengths * sure), True
     if kind is Kind.DATE:
-        dates = map_texts(_texts(buffer, starts, lengths, sure), periods.date_number)
+        dates = _decoded(buffer, starts, lengths, sure, periods.date_number)
         return dates, dates != periods.NO_DATE
     if kind is Kind.PERIOD or kind in _CHOICES:
         choices = _CHOICES.get(kind)
-        codes = map_texts(
-            _texts(buffer, starts, lengths, sure), (lambda text: choices.get(text, ABSENT)) if choices else _month
-        )
+        codes = _decoded(buffer, starts, lengths, sure, (lambda text: choices.get(text, ABSENT)) if choices else _month)
         return codes == 1 if kind is Kind.FLAG else codes, codes != ABSENT
 
     (low, high), (digits, scale) = bounds_of(name), np.empty((2, len(sure)), np.int64)
@@ -125,6 +124,15 @@ def _read(
 def _texts(buffer: Bytes, starts: Ints, lengths: Ints, sure: Flags) -> Texts:
     _check_texts(buffer, starts, lengths, sure)
     return texts_at(buffer, starts, lengths * sure)
+
+
+def _decoded(
+    buffer: Bytes, starts: Ints, lengths: Ints, sure: Flags, decode: Callable[[str], Any], dtype: Any = np.int64
+) -> NDArray[Any]:
+    """Each distinct text is decoded once."""
+    _check_texts(buffer, starts, lengths, sure)
+    names, position = distinct_at(buffer, starts, lengths * sure)
+    return np.fromiter(map(decode, names), dtype, len(names)).take(position)
 
 
 @lru_cache(4096)

@@ -13,7 +13,7 @@ from pydantic_core import to_json
 from processors.columnar.buffers import POWERS_OF_TEN, Bytes, Packed, copy_bytes, put_digits
 from processors.columnar.grouping import group_rows
 from processors.columnar.jit import in_place
-from processors.columnar.table import Ints, Table, differ, map_texts, select, shared
+from processors.columnar.table import Ints, Table, differ, is_constant, map_texts, select, shared
 from processors.domain.fields import Kind, kinds
 from processors.domain.money import DECIMALS, format_money
 from processors.domain.output_schema import JournalEntry, JournalLine
@@ -56,19 +56,19 @@ def _fields(record: type[BaseModel]) -> dict[str, Kind]:
 def _write(record: type[BaseModel], table: Table, ending: str | Texts) -> Packed:
     """A record is a template with holes. A column with one value in all rows is part of the template."""
     currencies, decimals = table["currency"], map_texts(table["currency"], DECIMALS.__getitem__)
-    one_scale = decimals.min() == decimals.max()
+    nothing = f'"{format_money(0, currencies[0])}",' if is_constant(decimals) else None
     template, holes, runs, known = ["{"], [], [], 0
     for name, kind in _fields(record).items():
         values = table[name]
         template[-1] += f'"{name}":'
         if kind is Kind.MONEY and values.dtype == object:  # sums, which may not fit in 64 bits
             values, kind = np.array(list(map(format_money, values, currencies)), object), Kind.TEXT
-        if kind is Kind.MONEY and one_scale and not values.any():
-            template[-1] += f'"{format_money(0, currencies[0])}",'
+        if kind is Kind.MONEY and nothing and not np.count_nonzero(values):
+            template[-1] += nothing
         elif kind is Kind.MONEY:
             template[-1:] = template[-1] + '"', '",'
             holes.append((_MONEY, values))
-        elif kind is Kind.WHOLE and values.min() == values.max():
+        elif kind is Kind.WHOLE and is_constant(values):
             template[-1] += f"{int(values[0])},"
         elif kind is Kind.WHOLE:
             template.append(",")

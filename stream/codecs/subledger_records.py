@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from processors.columnar.table import Table, full, select, shared
+from processors.columnar.table import Table, full, is_constant, select, shared
 from processors.errors import StagewireError
 from state.formats.subledger import FORMAT, Rows
 
@@ -28,12 +28,12 @@ _WIDTHS = [(1 << 8 * size - 1, np.dtype(f"<i{size}")) for size in (1, 2, 4)]
 def encode_subledger_rows(rows: Rows) -> Iterator[bytes]:
     count, same, columns, parts = len(next(iter(rows.table.values()))), {}, [], []
     for name, values in rows.table.items():
+        if is_constant(values):
+            same[name] = values.item(0)
+            continue
         texts = None
         if values.dtype == object:
             texts, values = shared(values)
-        if len(texts) == 1 if texts else _is_constant(values):
-            same[name] = texts[0] if texts else values[0].item()
-            continue
         values = _narrowed(values)
         parts.append(values.tobytes())
         columns.append((name, values.dtype.str, len(parts[-1])))
@@ -66,12 +66,6 @@ def decode_subledger_rows(record: bytes) -> Rows:
         return Rows(line["name"], table)
     except (LookupError, TypeError, AttributeError) as error:
         raise ValueError("it has no rows of the sub-ledger") from error
-
-
-def _is_constant(values: Any) -> bool:
-    """Bit for bit, so that NaN equals NaN."""
-    first = values[:1].tobytes()
-    return first == values[-1:].tobytes() and values.tobytes() == first * len(values)
 
 
 def _narrowed(values: Any) -> Any:

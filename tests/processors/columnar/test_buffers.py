@@ -15,6 +15,12 @@ def test_texts_go_into_one_buffer_and_come_back(texts):
     assert texts_at(buffer, bounds[:-1], np.diff(bounds)).tolist() == texts
 
 
+@pytest.mark.parametrize("letter", ["a", "\x01", "\x7f", "À", "\U0010ffff"])
+def test_texts_end_where_they_should_at_every_place_in_a_word(letter):
+    texts = [letter * length + "b" * more for length in range(20) for more in range(3)]
+    assert list(Packed(*joined_texts(texts))) == [text.encode() for text in texts]
+
+
 def test_pieces_are_taken_found_and_given_back_across_the_parts_in_which_they_are_made():
     pieces = [b"x" * (number % 40) + b"%d" % number * (number % 7 > 0) for number in range(600)]
     packed = Packed.of(pieces)

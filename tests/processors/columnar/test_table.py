@@ -5,7 +5,7 @@ import sys
 import numpy as np
 import pytest
 
-from processors.columnar.table import differ, distinct, texts_of
+from processors.columnar.table import differ, distinct, is_constant, texts_of
 from processors.domain.events import Events
 from processors.domain.months import Behaviour, Facts, Inputs, Months, Origination
 
@@ -38,6 +38,19 @@ def test_columns_that_were_never_made_behave_as_blank_ones(seed):
         values[rows] = written[name]
         expected[name] = np.concatenate([appended[name][-1:], values])
     assert shown(pickle.loads(pickle.dumps(result)).table()) == shown(expected)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_table_that_is_placed_in_a_larger_one_has_blank_rows_around_it(seed):
+    events, whole = random_events(random.Random(seed), 3)
+    blank = Events.blank(2).table()
+    expected = {name: np.concatenate([blank[name][:1], values, blank[name]]) for name, values in whole.items()}
+    assert shown(events.placed(1, 6).table()) == shown(expected)
+
+
+def test_a_column_is_constant_only_if_every_row_has_the_same_bits():
+    assert is_constant(np.array([np.nan] * 3)) and is_constant(texts_of(["a"] * 3)) and is_constant(np.zeros(0))
+    assert not any(map(is_constant, [np.array([1, 2, 1]), np.array([0.0, -0.0]), texts_of(["a", "b", "a"])]))
 
 
 def test_blank_columns_are_not_copied():
