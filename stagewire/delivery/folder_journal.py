@@ -5,7 +5,7 @@ one that shares only its beginning, such as a backup on which other tapes were r
 """
 
 import time
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -27,7 +27,7 @@ class FolderJournal:
         self.installation = self._runs.installation
         self._digests = [0]
 
-    def portions(self, position: Position, closed_through: str, pace: Pace) -> Iterator[Portion]:
+    def portions(self, position: Position, closed_through: str, pace: Pace) -> Generator[Portion, None, None]:
         while True:
             self._look_again()
             end = self.end()

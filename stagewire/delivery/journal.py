@@ -1,6 +1,6 @@
 """What the poster needs of a journal."""
 
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -20,7 +20,7 @@ class Pace:
 class Journal(Protocol):
     installation: str
 
-    def portions(self, position: Position, closed_through: str, pace: Pace) -> Iterator[Portion]:
+    def portions(self, position: Position, closed_through: str, pace: Pace) -> Generator[Portion, None, None]:
         """All that follows, and the closes after that month. While nothing happens, portions are empty."""
 
     def end(self) -> Position: ...

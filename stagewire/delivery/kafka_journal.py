@@ -1,9 +1,11 @@
 """The journal on its topic. A position has the next offset of each partition."""
 
 import time
-from collections.abc import Iterator
-from contextlib import closing
+from collections.abc import Generator, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, closing
 from itertools import islice, takewhile
+from threading import Event
 
 import polars as pl
 
@@ -27,16 +29,28 @@ class KafkaJournal:
         self.settings, self.installation = settings, installation.id
         self._sources = {f"partition {each}": Source("journal", each) for each in range(installation.partitions)}
 
-    def portions(self, position: Position, closed_through: str, pace: Pace) -> Iterator[Portion]:
-        offsets = {source: position.get(name, 0) for name, source in self._sources.items()}
-        with closing(Follower(self.settings, offsets | {PERIODS: 0})) as follower:
+    def portions(self, position: Position, closed_through: str, pace: Pace) -> Generator[Portion, None, None]:
+        """While there is a backlog, the next portion is read as the last is delivered."""
+        offsets, unwanted = {source: position.get(name, 0) for name, source in self._sources.items()}, Event()
+        with ExitStack() as stack:
+            follower = stack.enter_context(closing(Follower(self.settings, offsets | {PERIODS: 0})))
+            thread = stack.enter_context(ThreadPoolExecutor(1, "journal"))
+            stack.callback(unwanted.set)
             closes, goal = _Closes(follower, closed_through), follower.ends()
-            while True:
-                records, is_all = self._gather(follower, closes, pace, goal if pace.once else None)
+
+            def read() -> Portion:
+                records, is_all = self._gather(follower, closes, pace, goal if pace.once else None, unwanted)
                 reached = {name: follower.offsets[source] for name, source in self._sources.items()}
-                yield Portion(decode_entries(records) if records else NO_LINES, reached, closes.take_complete(), is_all)
-                if pace.once and follower.reached(goal) and not closes.waiting:
-                    return
+                return Portion(
+                    decode_entries(records) if records else NO_LINES, reached, closes.take_complete(), is_all
+                )
+
+            portion = read()
+            while not (pace.once and follower.reached(goal) and not closes.waiting):
+                following = read if portion.is_all and follower.reached(goal) else thread.submit(read).result
+                yield portion
+                portion = following()
+            yield portion
 
     def end(self) -> Position:
         with clients.reading(self.settings) as reader:
@@ -62,12 +76,12 @@ class KafkaJournal:
         return sum(max(end - position.get(name, 0), 0) for name, end in self.end().items())
 
     def _gather(
-        self, follower: Follower, closes: "_Closes", pace: Pace, goal: Offsets | None
+        self, follower: Follower, closes: "_Closes", pace: Pace, goal: Offsets | None, unwanted: Event
     ) -> tuple[list[bytes], bool]:
         """Until the time is up, the batch is full or a month is complete. Also says whether it was not full."""
         records: list[bytes] = []
         deadline = time.monotonic() + (clients.REQUEST_TIMEOUT_S if goal else pace.every_s)
-        while len(records) < pace.most_entries:
+        while len(records) < pace.most_entries and not unwanted.is_set():
             found = follower.read(_LOOK_EVERY_S, pace.most_entries - len(records))
             closes.note(found.pop(PERIODS, []))
             records += (each for part in found.values() for each in part)

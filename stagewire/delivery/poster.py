@@ -7,6 +7,7 @@ it. After any doubt, it reads that again.
 import logging
 import time
 from collections.abc import Callable
+from contextlib import closing
 from dataclasses import dataclass, field
 
 from confluent_kafka import KafkaException
@@ -75,14 +76,15 @@ class Poster:
         progress.last, progress.position, progress.ledger_is_up = last, last.position if last else {}, True
         progress.obstacle = None
 
-        for portion in journal.portions(progress.position, last.closed_through if last else "", self.pace):
-            if len(portion.lines) or portion.closes:
-                batch = make_batch(portion, last, journal.installation, self.net)
-                self.ledger.append(batch, last)
-                self._count(last := batch.manifest)
-            progress.position = portion.position
-            progress.caught_up_at = time.time() if portion.is_all else progress.caught_up_at
-            self._backoff.succeeded()
+        with closing(journal.portions(progress.position, last.closed_through if last else "", self.pace)) as portions:
+            for portion in portions:
+                if len(portion.lines) or portion.closes:
+                    batch = make_batch(portion, last, journal.installation, self.net)
+                    self.ledger.append(batch, last)
+                    self._count(last := batch.manifest)
+                progress.position = portion.position
+                progress.caught_up_at = time.time() if portion.is_all else progress.caught_up_at
+                self._backoff.succeeded()
 
     def _count(self, manifest: Manifest) -> None:
         progress = self.progress

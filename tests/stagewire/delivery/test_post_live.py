@@ -2,10 +2,13 @@
 
 import json
 import sys
+from contextlib import closing
 
 from confluent_kafka import Producer
 
 from processors.pack.timeline import Limits
+from stagewire.delivery.journal import Pace
+from stagewire.delivery.kafka_journal import KafkaJournal
 from stream.admin.installation import install
 from tests.support.books import pack, random_book
 from tests.support.site import Site, WorkerProcess, as_rows, wait_for
@@ -70,6 +73,26 @@ def test_entries_of_the_first_release_are_delivered_and_a_stray_record_stops_the
     write_journal(site, "hello")
     assert "a record that is no entry" in cli(*post).err
     assert len(files.lines()) == 2
+
+
+def numbered_entries(count):
+    return [RELEASED_ENTRY | {"entry_id": f"2024-02/account/0042/{number}"} for number in range(1, count + 1)]
+
+
+def test_a_backlog_is_delivered_in_order_though_it_is_read_ahead(cli, site, files):
+    write_journal(site.init(1), *numbered_entries(7))
+    assert cli("post", *site.kafka_options, "--to", files.to, "--once", "--batch-entries", "2").status == 0
+    assert [each["entry_id"][-1] for each in files.lines()] == list("11223344556677")
+    assert [each["position"]["partition 0"] for each in files.manifests()] == [2, 4, 6, 7]
+
+
+def test_what_was_read_ahead_and_not_delivered_is_not_waited_for_and_comes_again(site):
+    write_journal(site.init(1), *numbered_entries(3))
+    journal = KafkaJournal(site.settings)
+    with closing(journal.portions({}, "", Pace(every_s=86_400, most_entries=2))) as portions:
+        first = next(portions)
+    (rest,) = journal.portions(first.position, "", Pace(once=True))
+    assert [each[-1] for part in (first, rest) for each in part.lines["entry_id"]] == list("112233")
 
 
 def test_another_installation_is_refused_until_it_takes_over_with_the_same_journal(cli, servers, site, files, tmp_path):
