@@ -5,6 +5,7 @@ import pwd
 import shutil
 import subprocess
 import tempfile
+import time
 import uuid
 from contextlib import suppress
 from pathlib import Path
@@ -21,6 +22,15 @@ def _programs():
     found = shutil.which("initdb") or max(Path("/usr/lib/postgresql").glob("*/bin/initdb"), default=None)
     assert found, "the tests need PostgreSQL's server; run .ci/system-packages"
     return Path(found).resolve().parent
+
+
+def _wait_for_status(process, status):
+    """Or until it is gone."""
+    deadline = time.monotonic() + 60
+    with suppress(psutil.NoSuchProcess):
+        while process.status() not in (status, psutil.STATUS_ZOMBIE):
+            assert time.monotonic() < deadline, f"PostgreSQL's process {process.pid} is not {status}"
+            time.sleep(0.005)
 
 
 class Postgres:
@@ -62,13 +72,17 @@ class Postgres:
         self.server.wait_until(self._answers, 90)
 
     def kill(self):
-        """With SIGKILL, and all its sessions too."""
+        """With SIGKILL, and all its sessions too. It would not start again while any holds its shared memory."""
         if self.server.process.poll() is None:
             postmaster = psutil.Process(self.server.process.pid)
             postmaster.suspend()
-            for each in [*postmaster.children(recursive=True), postmaster]:
+            _wait_for_status(postmaster, psutil.STATUS_STOPPED)
+            processes = [*postmaster.children(recursive=True), postmaster]
+            for each in processes:
                 with suppress(psutil.NoSuchProcess):
                     each.kill()
+            for each in processes:
+                _wait_for_status(each, psutil.STATUS_ZOMBIE)
         self.server.stop()
 
     def new_database(self):
